@@ -1,0 +1,154 @@
+"""Arrays that may not fit in memory, and the units of their values."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+Array = NDArray[Any]
+Box = tuple[slice, ...]
+"""One slice per axis, each with its start and stop given and no step."""
+
+# The most that a RawArray maps at once: mapped pages count as resident memory.
+MAPPED_BYTES = 16 << 20
+
+
+class Readable(Protocol):
+    """What tvdd asks of a large input. NumPy, Zarr, Dask and HDF5 arrays all qualify.
+
+    It is indexed with boxes only, from several threads at once, and is pickled to reach a cluster.
+    """
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __getitem__(self, box: Box, /) -> Any: ...
+
+
+class Writable(Protocol):
+    """What tvdd asks of `out`. If it has ``chunks`` or ``shards``, no two writes share one."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+    def __setitem__(self, box: Box, values: Any, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class RawArray:
+    """An uncompressed array in a file. Unlike a memory map, it pickles as a path and keeps nothing resident."""
+
+    path: Path
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    offset: int = 0
+    order: Literal["C", "F"] = "C"
+
+    def __getitem__(self, box: Box) -> Array:
+        values = np.empty(box_shape(box), self.dtype, self.order)
+        for piece in self._pieces(box):
+            values[within(piece, box)] = self._map("r")[piece]
+        return values
+
+    def __setitem__(self, box: Box, values: Array) -> None:
+        """Write a box. The file's space must be allocated: a full disk under a map is a crash, not an error."""
+        for piece in self._pieces(box):
+            self._map("r+")[piece] = values[within(piece, box)]
+
+    def _map(self, mode: Literal["r", "r+"]) -> Array:
+        return np.memmap(self.path, self.dtype, mode, self.offset, self.shape, self.order)
+
+    def _pieces(self, box: Box) -> Iterator[Box]:
+        step = 1 if self.order == "C" else -1
+        span = piece_shape(self.shape[::step], MAPPED_BYTES // self.dtype.itemsize)[::step]
+        return tiles(box, span)
+
+
+def whole(shape: Sequence[int]) -> Box:
+    return tuple(slice(0, size) for size in shape)
+
+
+def box_shape(box: Box) -> tuple[int, ...]:
+    return tuple(max(0, side.stop - side.start) for side in box)
+
+
+def within(inner: Box, outer: Box) -> Box:
+    """`inner` in the coordinates of an array that holds `outer`."""
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))
+
+
+def intersect(first: Box, second: Box) -> Box:
+    return tuple(
+        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True)
+    )
+
+
+def grow(box: Box, margin: int, shape: Sequence[int]) -> Box:
+    """`box` with a margin on every side, as far as an array of that shape reaches."""
+    return intersect(tuple(slice(side.start - margin, side.stop + margin) for side in box), whole(shape))
+
+
+def tiles(box: Box, span: Sequence[int]) -> Iterator[Box]:
+    """Cut a box into pieces of shape `span`, or less at its far sides."""
+    cuts = [
+        [slice(start, min(start + step, side.stop)) for start in range(side.start, side.stop, step)]
+        for side, step in zip(box, span, strict=True)
+    ]
+    return itertools.product(*cuts)
+
+
+def piece_shape(shape: Sequence[int], samples: int, unit: Sequence[int] | None = None) -> tuple[int, ...]:
+    """A shape of about that many samples and at least one `unit`, in whole units, longest in its last axes."""
+    unit = unit or [1] * len(shape)
+    span = list(shape)
+    for axis, step in enumerate(unit):
+        across = max(1, math.prod(span[:axis] + span[axis + 1 :]))
+        span[axis] = max(1, min(span[axis], max(1, samples // across // step) * step))
+    return tuple(span)
+
+
+def pieces(shape: Sequence[int], samples: int = 1 << 22) -> Iterator[Box]:
+    """Boxes that cover an array, for passes that must not hold all of it."""
+    return tiles(whole(shape), piece_shape(shape, samples))
+
+
+def full_scale(dtype: DTypeLike) -> int:
+    """The stored value that counts as 1: bool, uint8 and uint16 span 0..1, other types keep their units."""
+    dtype = np.dtype(dtype)
+    return int(np.iinfo(dtype).max) if dtype.kind == "u" and dtype.itemsize <= 2 else 1
+
+
+def float_type(dtype: DTypeLike) -> np.dtype[Any]:
+    """The type of a result: single precision, unless the input holds more."""
+    dtype = np.dtype(dtype)
+    if dtype.kind == "c":
+        return np.dtype(np.complex64 if dtype.itemsize <= 8 else np.complex128)
+    return np.result_type(dtype, np.float32) if dtype.itemsize <= 8 else np.dtype(np.float64)
+
+
+def to_intensity(values: Array) -> Array:
+    """Stored values as floats in tvdd's units. The result may share memory with the argument."""
+    floats = np.asarray(values, float_type(values.dtype))
+    scale = full_scale(values.dtype)
+    return floats if scale == 1 else floats / scale
+
+
+def from_intensity(values: Array, dtype: DTypeLike) -> Array:
+    """The inverse of `to_intensity`. Integers are rounded, and clipped to their type's range."""
+    dtype = np.dtype(dtype)
+    if dtype.kind == "b":
+        return values >= 0.5
+    if dtype.kind not in "iu":
+        return values.astype(dtype, copy=False)
+    limits = np.iinfo(dtype)
+    scaled = np.rint(np.asarray(values, float_type(dtype)) * full_scale(dtype))
+    # The largest 64-bit integers round up as floats, and would wrap around.
+    top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    return np.clip(scaled, limits.min, top).astype(dtype)

@@ -1,0 +1,142 @@
+"""The keywords that the restoring functions share, and their checks."""
+
+import dataclasses
+import difflib
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
+
+from tvdd.errors import InputError
+
+if TYPE_CHECKING:  # The command line reads this module for --help, which must not wait for NumPy.
+    from tvdd.arrays import Writable
+    from tvdd.result import Record
+
+Method = Literal["primal-dual", "sequential", "parallel"]
+Regularizer = Literal["tv", "anisotropic", "tgv"]
+Noise = Literal["gaussian", "impulse", "poisson"]
+Origin = Literal["center", "corner"]
+
+
+class Options(TypedDict, total=False):
+    """Keywords of every restoring function. None means the default.
+
+    method
+        ``"primal-dual"``, or the paper's ``"sequential"`` or ``"parallel"``.
+    regularizer
+        ``"tv"``, ``"anisotropic"``, or second-order ``"tgv"``.
+    spacing
+        The distance between samples along each spatial axis. Only the ratios count.
+    tol
+        Stop at this relative gap.
+    max_iter
+        Stop after this many steps, or sweeps of the paper's methods.
+    stripes, overlap
+        How many stripes the rows are split into, and how many rows two neighbours share.
+    workers
+        How many threads to use.
+    inner_iter, strip_width
+        For the paper's methods: surrogate steps per subdomain, and rows of the strip on which η is found.
+    callback
+        Called with each `Record` as it is logged. An exception from it ends the run.
+    memory
+        The most to hold at once, in bytes or as text such as ``"512MB"``. A larger job runs on disk.
+    work_dir
+        Keep the state on disk in this folder, and resume from what an interrupted run left there.
+    scheduler
+        A Dask scheduler's address, a ``distributed.Client``, or ``"local"``.
+    out
+        An array of the image's shape that receives the result piece by piece, converted to its type.
+    """
+
+    method: Method
+    regularizer: Regularizer
+    spacing: Sequence[float] | None
+    tol: float | None
+    max_iter: int | None
+    stripes: int | None
+    overlap: int | None
+    workers: int | None
+    inner_iter: int | None
+    strip_width: int | None
+    callback: "Callable[[Record], object] | None"
+    memory: int | str | None
+    work_dir: str | os.PathLike[str] | None
+    scheduler: Any
+    out: "Writable | None"
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """`Options` after checking."""
+
+    method: Method = "primal-dual"
+    regularizer: Regularizer = "tv"
+    spacing: Sequence[float] | None = None
+    tol: float = 1e-3
+    max_iter: int | None = None
+    stripes: int | None = None
+    overlap: int | None = None
+    workers: int | None = None
+    inner_iter: int | None = None
+    strip_width: int | None = None
+    callback: "Callable[[Record], object] | None" = None
+    memory: int | str | None = None
+    work_dir: str | os.PathLike[str] | None = None
+    scheduler: Any = None
+    out: "Writable | None" = None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any], **defaults: Any) -> "Settings":
+        for name in options.keys() - Options.__annotations__.keys():
+            near = difflib.get_close_matches(name, Options.__annotations__, n=1)
+            raise InputError(
+                f"there is no option {name!r}" + (f": did you mean `{near[0]}`?" if near else "")
+            )
+        return cls(**defaults | {name: value for name, value in options.items() if value is not None})
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, Method)
+        check_choice("regularizer", self.regularizer, Regularizer)
+        if check_number("tol", self.tol) >= 1:
+            raise InputError(f"`tol` is a relative gap and must be below 1, not {self.tol}")
+        for name in ("max_iter", "stripes", "overlap", "workers", "inner_iter", "strip_width"):
+            _check_count(name, getattr(self, name), least=2 if name == "strip_width" else 1)
+        if self.callback is not None and not callable(self.callback):
+            raise InputError("`callback` must be a function of one record")
+        if self.method == "primal-dual":
+            self.refuse("`method` primal-dual", "inner_iter", "strip_width")
+        else:
+            self.refuse(f"`method` {self.method}", "work_dir", "scheduler")
+            if self.regularizer == "tgv":
+                raise InputError(
+                    f"`method` {self.method} does not support `regularizer` tgv: use primal-dual"
+                )
+
+    def refuse(self, subject: str, *names: str) -> None:
+        """Raise if any of these options is set."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"{subject} does not support `{name}`: leave it out")
+
+
+def check_choice(name: str, value: object, choices: Any) -> None:
+    if not isinstance(value, str) or value not in get_args(choices):
+        raise InputError(f"`{name}` must be one of {', '.join(get_args(choices))}, not {value!r}")
+
+
+def check_number(name: str, value: object, *, zero: bool = True) -> float:
+    """`value` as a float, if it is finite and positive, or zero where that is allowed."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not 0 <= number < math.inf or (number == 0 and not zero):
+        raise InputError(f"`{name}` must be a finite number {'≥' if zero else '>'} 0, not {value!r}")
+    return number
+
+
+def _check_count(name: str, value: object, least: int) -> None:
+    if value is not None and (
+        not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least
+    ):
+        raise InputError(f"`{name}` must be a whole number ≥ {least}, not {value!r}")

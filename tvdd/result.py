@@ -1,0 +1,67 @@
+"""What a restoration returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from tvdd.arrays import Array
+
+Status = Literal["converged", "max_iter", "stalled"]
+
+
+@dataclass(frozen=True)
+class Record:
+    """One row of the energy log. Row 0 is the starting point.
+
+    ``energy = fidelity + 2α·tv``, and ``energy = tv`` when inpainting without α.
+    `gap` is None where no lower bound is known.
+    """
+
+    iteration: int
+    seconds: float
+    energy: float
+    fidelity: float
+    tv: float
+    gap: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A restored image and the proof of how near the minimum it is.
+
+    Attributes
+    ----------
+    image
+        The reconstruction, in single precision or double for double input. With `out`, that array.
+    alpha
+        The α that was used. None when inpainting without one.
+    lower_bound
+        A number that the minimal energy cannot be below. None if the run is uncertified.
+    status
+        Why the run ended: it met `tol`, it reached `max_iter`, or it stopped making progress.
+    history
+        One record per row of the energy log. The last one describes `image`.
+    """
+
+    image: Array = field(repr=False)
+    alpha: float | None
+    lower_bound: float | None
+    status: Status
+    history: tuple[Record, ...] = field(repr=False)
+
+    @property
+    def energy(self) -> float:
+        """J at `image`."""
+        return self.history[-1].energy
+
+    @property
+    def gap(self) -> float | None:
+        """``(energy − lower_bound) / energy``, or None if the run is uncertified."""
+        return self.history[-1].gap
+
+    @property
+    def converged(self) -> bool:
+        return self.status == "converged"
+
+    @property
+    def iterations(self) -> int:
+        return self.history[-1].iteration
