@@ -1,0 +1,107 @@
+"""Outputs that appear only when whole."""
+
+import errno
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tvdd.errors import InputError
+from tvdd.io.errors import blame
+
+PREFIX = ".tvdd-"
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path to write to, which becomes `path` if the block ends normally.
+
+    The temporary path has the same name, so its suffix still tells the format. Missing folders are made. Any
+    exception, Ctrl-C included, leaves `path` as it was, and an `OSError` becomes an `InputError`.
+    """
+    with staged(Path(path)) as temporary:
+        try:
+            yield temporary
+        except OSError:
+            with blame(Path(path), "write"):
+                raise
+
+
+@contextmanager
+def staged(path: Path) -> Iterator[Path]:
+    """Like `atomic_path`, and the block's own exceptions pass unchanged.
+
+    The path lies in a hidden folder beside the output. Whatever else is written there, such as the header of a
+    pair of files, is moved too.
+    """
+    with blame(path, "write"):
+        check_destination(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix=PREFIX, dir=path.parent))
+    try:
+        with blame(path, "write"):
+            (folder / "new").mkdir()
+        yield folder / "new" / path.name
+        with blame(path, "write"):
+            # The named file goes last: once it is there, so is the rest.
+            for entry in sorted((folder / "new").iterdir(), key=lambda entry: entry.name == path.name):
+                _publish(entry, path.parent / entry.name, aside=folder / "old")
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def scratch_path(temporary: Path) -> Path:
+    """A place for working data that is removed with a staged path and never published."""
+    return temporary.parent.parent / "scratch"
+
+
+def check_destination(path: Path) -> None:
+    """Refuse a place that cannot be written to, or that holds something which must not be replaced."""
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder: choose another output")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"the folder {folder} is not writable: check its permissions, or choose another")
+    if path.is_dir() and not (path.suffix.lower() == ".zarr" and _is_replaceable_store(path)):
+        raise InputError("a folder of that name exists and will not be replaced: choose another output")
+    if path.exists() and not (path.is_dir() or path.is_file()):
+        raise InputError("it is a device or a pipe: name an ordinary file")
+
+
+def allocate(path: Path, size: int) -> None:
+    """Reserve a file's space now, since running out of it under a memory map kills the process."""
+    with path.open("ab") as file:
+        missing = size - file.tell()
+        if missing > shutil.disk_usage(path.parent).free:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        try:
+            os.posix_fallocate(file.fileno(), 0, size)
+        except (AttributeError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
+                raise
+            # This system cannot reserve space without filling it.
+            while (missing := size - file.tell()) > 0:
+                file.write(bytes(min(missing, 1 << 24)))
+
+
+def _is_replaceable_store(folder: Path) -> bool:
+    names = {entry.name for entry in folder.iterdir()}
+    return not names or bool(names & {"zarr.json", ".zarray", ".zgroup"})
+
+
+def _publish(new: Path, path: Path, aside: Path) -> None:
+    if new.is_file():
+        if path.is_file():
+            shutil.copymode(path, new)
+        new.replace(path)
+        return
+    # A folder cannot be renamed over another, so the old one steps aside, and returns if the new one fails.
+    try:
+        if path.exists():
+            path.rename(aside)
+        new.rename(path)
+    finally:
+        if aside.exists() and not path.exists():
+            aside.rename(path)

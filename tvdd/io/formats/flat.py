@@ -1,0 +1,62 @@
+"""What the formats that hold one flat picture share."""
+
+import numpy as np
+
+from tvdd.arrays import Array, full_scale
+from tvdd.errors import InputError
+from tvdd.io.formats.plain import array_of
+from tvdd.io.limits import DECODING_COPIES, check_memory, dimensions
+from tvdd.io.picture import Picture
+from tvdd.io.views import boxes, load
+
+
+def check_flat(picture: Picture, name: str, *, side: int, alpha: bool = False, cmyk: bool = False) -> None:
+    """Refuse what a format with that longest `side`, and with or without transparency and CMYK, cannot hold."""
+    plane = _plane(picture)
+    if len(plane) != 2 or _channels(picture) > 4:
+        raise InputError(
+            f"{name} holds one 2-D picture, not data of shape {dimensions(picture.shape)}: write TIFF or NPY"
+        )
+    if max(plane) > side:
+        raise InputError(f"{name} holds at most {side:,} pixels a side, not {dimensions(plane)}: write TIFF")
+    if picture.color == "cmyk" and not (cmyk and picture.alpha is None):
+        raise InputError(f"{name} cannot hold this CMYK picture: write TIFF")
+    if not alpha and picture.color != "cmyk" and (_channels(picture) in (2, 4) or not _is_opaque(picture)):
+        raise InputError(f"{name} cannot hold transparency or a further channel: write PNG or TIFF")
+    check_memory(picture.shape, picture.dtype, DECODING_COPIES)
+
+
+def pixels_of(picture: Picture, *, alpha: bool = True) -> Array:
+    """Rows × columns, with channels last if there are several. Only a single channel stays bool."""
+    pixels = load(array_of(picture) if alpha else picture.samples)
+    if picture.channel_axis is not None:
+        pixels = np.moveaxis(pixels, picture.channel_axis, -1)
+    pixels = pixels.reshape(*_plane(picture), -1)
+    if pixels.shape[-1] == 1:
+        return np.ascontiguousarray(pixels[..., 0])
+    return np.ascontiguousarray(pixels * np.uint8(255) if pixels.dtype.kind == "b" else pixels)
+
+
+def several_frames(count: int) -> InputError:
+    return InputError(
+        f"it is an animation of {count} frames: save them as a multi-page TIFF or as single files"
+    )
+
+
+def _plane(picture: Picture) -> tuple[int, ...]:
+    """The spatial shape, without axes of length 1 that a flat picture has no use for."""
+    plane = list(picture.spatial_shape)
+    if picture.color == "rgb" and picture.channel_axis is None:
+        plane.pop()  # The colours were restored as a third dimension, and are colours again now.
+    while len(plane) > 2 and 1 in plane:
+        plane.remove(1)
+    return tuple(plane)
+
+
+def _channels(picture: Picture) -> int:
+    return int(np.prod(picture.shape) // np.prod(_plane(picture)))
+
+
+def _is_opaque(picture: Picture) -> bool:
+    alpha = picture.alpha
+    return alpha is None or all(alpha[box].min() >= full_scale(alpha.dtype) for box in boxes(alpha))

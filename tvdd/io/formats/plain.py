@@ -1,0 +1,43 @@
+"""What the formats that hold plain arrays share."""
+
+from collections.abc import Mapping, Sequence
+
+from tvdd.arrays import Readable
+from tvdd.errors import InputError
+from tvdd.io.limits import dimensions
+from tvdd.io.picture import Header, Picture, Selection
+from tvdd.io.views import WithAlpha
+
+DEFAULT_NAME = "image"
+LISTED_NAMES = 12
+
+
+def array_of(picture: Picture) -> Readable:
+    """The samples, with any transparency as the last channel."""
+    return picture.samples if picture.alpha is None else WithAlpha(picture.samples, picture.alpha)
+
+
+def choose(arrays: Mapping[str, Header], selection: Selection, preferred: Sequence[str] = ()) -> str:
+    """The name of the array to read: the one asked for, a `preferred` one, or the only one there is."""
+    numeric = {name: header for name, header in arrays.items() if header.dtype.kind in "biufc"}
+    candidates = [name for name, header in numeric.items() if header.size > 1] or list(numeric)
+    if not candidates:
+        raise InputError("it holds no numeric array: save the data as a plain array")
+    if selection.mask and "mask" in numeric:
+        return "mask"
+    if selection.key in numeric:
+        return str(selection.key)
+    # One `key` serves a whole command, and a mask's file need not use the same name as the input's.
+    if selection.key is None or selection.mask:
+        if found := [name for name in preferred if name in numeric]:
+            return found[0]
+        if len(candidates) == 1:
+            return candidates[0]
+    listing = [f"{name!r} ({dimensions(numeric[name].shape)})" for name in candidates]
+    problem = "it holds several arrays" if selection.key is None else f"it has no array {selection.key!r}"
+    raise InputError(f"{problem}: set `key` to one of {listed(listing)}")
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - LISTED_NAMES} more" if len(names) > LISTED_NAMES else ""
+    return ", ".join(names[:LISTED_NAMES]) + more

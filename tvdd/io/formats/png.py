@@ -1,0 +1,125 @@
+"""PNG. libpng codes the pixels, since Pillow drops the low byte of 16-bit colour. Chunks are carried here."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import imagecodecs
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.io.errors import damaged
+from tvdd.io.formats import exif
+from tvdd.io.formats.flat import check_flat, pixels_of, several_frames
+from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection, from_pixels
+
+Chunk = tuple[bytes, bytes]
+
+SIGNATURE_BYTES = 8
+HEADER_BYTES = 33
+MAX_SIDE = 1_000_000  # libpng's limit
+MAX_PROFILE_BYTES = 64 << 20
+INCHES_PER_METRE = 1 / 0.0254
+CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type; a palette is expanded
+# Chunks that stay true when the pixels change.
+CARRIED = {b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt", b"tIME", b"oFFs", b"sCAL", b"pHYs"}
+XMP_START = b"XML:com.adobe.xmp\0\0\0\0\0"
+
+
+def probe(path: Path, selection: Selection) -> Header:
+    with path.open("rb") as file:
+        width, height, depth, kind = _geometry(file.read(HEADER_BYTES))
+    channels = CHANNELS[kind]
+    shape = (height, width, channels) if channels > 1 else (height, width)
+    return Header(shape, np.dtype(np.uint16 if depth == 16 else np.uint8), channels)
+
+
+def read(path: Path, selection: Selection) -> Picture:
+    data = path.read_bytes()
+    chunks = list(_chunks(data))
+    if (animation := dict(chunks).get(b"acTL")) and (frames := int.from_bytes(animation[:4])) > 1:
+        raise several_frames(frames)
+    _, _, depth, kind = _geometry(data)
+    pixels = imagecodecs.png_decode(data)
+    if depth == 1 and pixels.ndim == 2:
+        pixels = pixels > 0
+    return exif.upright(from_pixels(pixels, "rgb" if CHANNELS[kind] > 2 else "grey", _metadata(chunks)))
+
+
+def check(picture: Picture) -> None:
+    check_flat(picture, "PNG", side=MAX_SIDE, alpha=True)
+
+
+def write(path: Path, picture: Picture, encoding: Encoding) -> None:
+    data = memoryview(_encode(pixels_of(picture)))
+    with path.open("wb") as file:
+        file.write(data[:HEADER_BYTES])
+        for kind, body in _metadata_chunks(picture.metadata):
+            file.write(len(body).to_bytes(4) + kind + body + zlib.crc32(kind + body).to_bytes(4))
+        file.write(data[HEADER_BYTES:])
+
+
+def _encode(pixels: Array) -> bytes | bytearray:
+    if pixels.dtype.kind == "b":
+        from PIL import Image
+
+        buffer = io.BytesIO()
+        Image.fromarray(pixels).save(buffer, "PNG")
+        return buffer.getvalue()
+    # Restored pictures are runs of equal differences. One filter and run-length matching code those about
+    # as tightly as libpng's defaults do, in a fraction of the time.
+    options = imagecodecs.PNG
+    return imagecodecs.png_encode(pixels, level=1, strategy=options.STRATEGY.RLE, filter=options.FILTER.UP)
+
+
+def _geometry(data: bytes) -> tuple[int, int, int, int]:
+    """Width, height, bits per sample and colour type."""
+    if len(data) < HEADER_BYTES or data[12:16] != b"IHDR" or data[25] not in CHANNELS:
+        raise damaged("it has no valid PNG header")
+    return struct.unpack_from(">IIBB", data, 16)
+
+
+def _chunks(data: bytes) -> Iterator[Chunk]:
+    """Every chunk but the pixels. A bad checksum on optional data costs that chunk only, as in libpng."""
+    start = SIGNATURE_BYTES
+    while (kind := data[start + 4 : start + 8]) != b"IEND":
+        end = start + 8 + int.from_bytes(data[start : start + 4])
+        if end + 4 > len(data):
+            raise damaged("it ends early")
+        if kind != b"IDAT" and zlib.crc32(data[start + 4 : end]) == int.from_bytes(data[end : end + 4]):
+            yield kind, data[start + 8 : end]
+        start = end + 4
+
+
+def _metadata(chunks: list[Chunk]) -> Metadata:
+    named = dict(chunks)
+    icc = dpi = None
+    if profile := named.get(b"iCCP"):
+        icc = zlib.decompressobj().decompress(profile.partition(b"\0")[2][1:], MAX_PROFILE_BYTES)
+    if (density := named.get(b"pHYs", b""))[8:] == b"\1":
+        across, down = struct.unpack(">IIx", density)
+        dpi = (across / INCHES_PER_METRE, down / INCHES_PER_METRE)
+    xmp = next((body for kind, body in chunks if kind == b"iTXt" and body.startswith(XMP_START)), None)
+    carried = [(k, body) for k, body in chunks if k in CARRIED and body != xmp and not (k == b"pHYs" and dpi)]
+    return Metadata(
+        icc=icc,
+        exif=named.get(b"eXIf", b"").removeprefix(exif.PREFIX) or None,
+        xmp=xmp and xmp.removeprefix(XMP_START),
+        dpi=dpi,
+        native=carried,
+    )
+
+
+def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
+    if metadata.icc:
+        yield b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)
+    if metadata.dpi:
+        density = (min(round(dots * INCHES_PER_METRE), 2**31 - 1) for dots in metadata.dpi)
+        yield b"pHYs", struct.pack(">IIB", *density, 1)
+    if metadata.exif:
+        yield b"eXIf", metadata.exif
+    if metadata.xmp:
+        yield b"iTXt", XMP_START + metadata.xmp
+    yield from metadata.native or ()

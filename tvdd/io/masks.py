@@ -1,0 +1,169 @@
+"""Masks from files, and from a colour painted on the picture itself."""
+
+import functools
+import math
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvdd.arrays import Array, Box, Readable, full_scale, grow, within
+from tvdd.errors import InputError
+from tvdd.io.binarize import binarize
+from tvdd.io.errors import blame
+from tvdd.io.limits import dimensions
+from tvdd.io.picture import Picture, Selection
+from tvdd.io.reading import read_stored
+from tvdd.io.views import Mapped, Rearranged, Reduced, Repeated, View, boxes, load
+
+# How far a channel may be from the named colour, as a share of white. JPEG moves flat paint by about a tenth,
+# and the edges of a stroke by more.
+COLOR_TOLERANCE = 0.02
+LOSSY_COLOR_TOLERANCE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Mask:
+    """`values` is bool, an array or lazy like its source. `notes` is what to tell the user."""
+
+    values: Readable
+    notes: tuple[str, ...] = ()
+
+
+def read_mask(
+    path: str | os.PathLike[str],
+    picture: Picture,
+    *,
+    invert: bool = False,
+    grow: int = 0,
+    key: str | None = None,
+) -> Mask:
+    """Read the holes of `picture`: True is missing.
+
+    The mask has the picture's spatial shape, or its trailing axes. Any other size is an error that names both.
+    It is inverted first and then grown by `grow` pixels. Empty and full masks are left to `inpaint`.
+    `key` is used only if the file holds several arrays.
+    """
+    source = _read_source(path, key)
+    with blame(source.path, "read"):
+        values, notes = binarize(_find_channels(source, picture))
+        values = _holes(_match(values, picture), invert, grow)
+        if 0.5 < (share := _share(values)) < 1:
+            advice = "leave out `invert_mask`" if invert else "give `invert_mask`"
+            notes.append(f"the mask marks {share:.0%} as missing: if that is the part to keep, {advice}")
+        if picture.stack_last and values.shape == picture.spatial_shape[:2] != picture.spatial_shape:
+            values = Repeated(values, picture.spatial_shape[2:])
+        return Mask(values if source.lazy else load(values), tuple(notes))
+
+
+def color_mask(picture: Picture, color: str, *, invert: bool = False, grow: int = 0) -> Mask:
+    """The pixels of `picture` that are painted in `color`: a CSS name such as ``red``, or ``#ff0000``."""
+    with blame(picture.path, "read"):
+        paint = _paint(color, picture) * full_scale(picture.dtype)
+        lossy = picture.format == "jpeg" or (picture.format == "webp" and picture.metadata.native == "lossy")
+        tolerance = (LOSSY_COLOR_TOLERANCE if lossy else COLOR_TOLERANCE) * full_scale(picture.dtype)
+        samples, axis = picture.samples, picture.channel_axis
+        if axis is None:
+            axis = len(picture.shape)
+            samples = Repeated(samples, (1,))
+        painted = Reduced(samples, axis, functools.partial(_is_near, paint, tolerance))
+        values = _holes(painted, invert, grow)
+        notes = [f"no pixel has the `mask_color` {color}"] if _share(painted) == 0 else []
+        if lossy and not grow:
+            notes.append("compression smears paint into its surroundings: `grow_mask` 2 covers the fringe")
+        return Mask(values if picture.lazy else load(values), tuple(notes))
+
+
+def read_sampling_mask(path: str | os.PathLike[str], *, invert: bool = False, key: str | None = None) -> Mask:
+    """Read which frequencies were measured, as an array: True is measured.
+
+    The shape is the file's, so a line mask may be 1-D, one row or one column. The caller checks the size.
+    """
+    source = _read_source(path, key)
+    with blame(source.path, "read"):
+        values, notes = binarize(_find_channels(source, None), weights=True)
+        return Mask(load(_holes(values, invert, 0)), tuple(notes))
+
+
+def _read_source(path: str | os.PathLike[str], key: str | None) -> Picture:
+    return read_stored(path, Selection(key, mask=True))
+
+
+def _find_channels(source: Picture, picture: Picture | None) -> Picture:
+    """A plain array has channels if it is no volume of the picture's shape, and ends in a colour's axis."""
+    shape = source.shape
+    if source.axes_named or len(shape) < 2 or (picture and _fits(shape, picture)):
+        return source
+    if picture and shape == picture.shape:
+        return source.replace(channel_axis=picture.channel_axis)
+    return source.replace(channel_axis=len(shape) - 1) if len(shape) > 2 and shape[-1] in (3, 4) else source
+
+
+def _fits(shape: tuple[int, ...], picture: Picture) -> bool:
+    space = picture.spatial_shape
+    # One row would fit a picture's last axis, but is far more likely the wrong file than a mask of columns.
+    if len(shape) < min(2, len(space)):
+        return False
+    return shape == space[-len(shape) :] or (picture.stack_last and shape == space[:2])
+
+
+def _match(values: Readable, picture: Picture) -> Readable:
+    """The mask in a shape that fits the picture. Axes of length 1 do not count."""
+    if _fits(values.shape, picture):
+        return values
+    long_axes = [axis for axis, size in enumerate(values.shape) if size > 1]
+    squeezed = Rearranged(values, tuple(long_axes))
+    space = picture.spatial_shape
+    if squeezed.shape == tuple(size for size in space if size > 1):
+        return Rearranged(values, tuple(long_axes.pop(0) if size > 1 else None for size in space))
+    if _fits(squeezed.shape, picture):
+        return squeezed
+    turned = " (it looks turned by 90°)" if values.shape[::-1] == space else ""
+    raise InputError(
+        f"the mask is {dimensions(values.shape)} and {picture.path} is {dimensions(space)}{turned}: "
+        "give a mask of the same size"
+    )
+
+
+def _holes(values: Readable, invert: bool, margin: int) -> Readable:
+    if margin < 0:
+        raise InputError(f"`grow_mask` must be a whole number ≥ 0, not {margin}")
+    values = Mapped(values, np.logical_not) if invert else values
+    return Grown(values, margin) if margin else values
+
+
+def _share(values: Readable) -> float:
+    return sum(int(np.count_nonzero(values[box])) for box in boxes(values)) / math.prod(values.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Grown(View):
+    """True within `margin` pixels of a True, along every axis and diagonally."""
+
+    margin: int
+
+    def __getitem__(self, box: Box) -> Array:
+        from scipy.ndimage import maximum_filter
+
+        around = grow(box, self.margin, self.shape)
+        window = [2 * min(self.margin, size) + 1 for size in self.shape]
+        return maximum_filter(self.source[around], window, mode="constant")[within(box, around)]
+
+
+def _paint(color: str, picture: Picture) -> Array:
+    """The colour as the picture's channels would hold it, from 0 to 1."""
+    from PIL import ImageColor
+
+    try:
+        rgb = np.array(ImageColor.getrgb(color)[:3]) / 255
+    except ValueError:
+        raise InputError(f"`mask_color` must be a name such as red, or like #ff0000, not {color!r}") from None
+    if picture.channels == 3 or (picture.channels == 4 and picture.color != "cmyk"):
+        return rgb
+    if picture.channels == 1 and np.ptp(rgb) == 0:
+        return rgb[:1]
+    raise InputError(f"it is not an RGB picture, so nothing in it can be {color}: give a `mask` file")
+
+
+def _is_near(paint: Array, tolerance: float, pixels: Array) -> Array:
+    return (np.abs(pixels[..., : len(paint)] - paint.astype(np.float32)) <= tolerance).all(axis=-1)

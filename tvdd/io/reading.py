@@ -1,0 +1,148 @@
+"""From a path to a `Picture`: what every format's reading has in common."""
+
+import os
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from tvdd.arrays import float_type
+from tvdd.errors import InputError
+from tvdd.io import formats, limits
+from tvdd.io.errors import blame
+from tvdd.io.picture import Header, Picture, Selection
+from tvdd.io.views import load
+
+ChannelAxis = int | Literal["auto"] | None
+
+
+def probe(path: str | os.PathLike[str], *, key: str | None = None) -> Header:
+    """The shape and type of a file's array from its header alone. A size above the limits is refused."""
+    path = _resolve(path)
+    with blame(path, "read"):
+        return _checked_header(path, formats.identify(path), Selection(key))
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    key: str | None = None,
+    column: str | None = None,
+    channel_axis: ChannelAxis = "auto",
+) -> Picture:
+    """Read a signal, an image or a volume.
+
+    Parameters
+    ----------
+    key
+        The variable, dataset or TIFF series, where the file has several. Other formats ignore it.
+    column
+        The column of a table, by name or by number from 1; several with commas, as channels; or ``"all"``,
+        for the table as a 2-D image. Other formats ignore it.
+    channel_axis
+        An axis, None for no channels, or ``"auto"``: what the file says, and for a plain 3-D or 4-D array a
+        last axis of length 3 or 4. A guess is noted.
+    """
+    picture = read_stored(path, Selection(key, column))
+    with blame(picture.path, "read"):
+        if channel_axis != "auto":
+            return _with_channel_axis(picture, channel_axis)
+        return picture if picture.axes_named else _guess_channel_axis(picture)
+
+
+def read_kspace(
+    path: str | os.PathLike[str], *, key: str | None = None, coil_axis: int | None = None
+) -> Picture:
+    """Read k-space, coil maps, or a real image that is to be measured. The samples are always in memory.
+
+    A real array whose last axis has length 2 is read as (real, imaginary). Nothing else is guessed: a plain
+    array comes back with `axes_named` false unless `coil_axis` is given, and its axes stay in their order.
+    """
+    picture = read_stored(path, Selection(key))
+    values = picture.load()
+    picture = picture.replace(samples=values)
+    with blame(picture.path, "read"):
+        if not picture.axes_named and values.dtype.kind in "if" and values.shape[1:][-1:] == (2,):
+            parts = np.ascontiguousarray(values, float_type(values.dtype))
+            picture = picture.replace(samples=parts.view(np.result_type(parts, np.complex64))[..., 0])
+            picture = picture.noting("read the last axis as (real, imaginary)")
+        if coil_axis is None:
+            return picture
+        axis = _axis("coil_axis", coil_axis, picture)
+        if picture.coil_axis not in (None, axis) or axis == picture.slice_axis:
+            raise InputError("the file itself says which axes are coils and slices: leave out `coil_axis`")
+        return picture.replace(coil_axis=axis, axes_named=True, spacing=None)
+
+
+def read_stored(path: str | os.PathLike[str], selection: Selection) -> Picture:
+    """The picture as its format describes it, with no guess about the axes."""
+    path = _resolve(path)
+    with blame(path, "read"):
+        format = formats.identify(path)
+        header = _checked_header(path, format, selection)
+        if not header.piecewise:
+            limits.check_memory(header.shape, header.dtype, limits.DECODING_COPIES)
+        picture: Picture = format.module.read(path, selection)
+        _check_array(picture.shape, picture.dtype)
+        if not header.piecewise or header.nbytes <= limits.LAZY_BYTES:
+            alpha = None if picture.alpha is None else load(picture.alpha)
+            picture = picture.replace(samples=load(picture.samples), alpha=alpha)
+        return picture.replace(path=path, format=format.name)
+
+
+def _resolve(path: str | os.PathLike[str]) -> Path:
+    """BART users name a pair of files without a suffix."""
+    pair = Path(f"{path}.cfl")
+    return pair if not os.path.lexists(path) and os.path.lexists(pair) else Path(path)
+
+
+def _checked_header(path: Path, format: formats.Format, selection: Selection) -> Header:
+    header: Header = format.module.probe(path, selection)
+    _check_array(header.shape, header.dtype)
+    plausible = path.is_dir() or header.nbytes <= limits.MAX_EXPANSION * path.stat().st_size
+    if not (header.piecewise and plausible):
+        limits.check_pixels(header.shape, header.channels)
+    return header
+
+
+def _check_array(shape: tuple[int, ...], dtype: np.dtype) -> None:
+    if dtype.kind not in "biufc":
+        raise InputError(f"it holds values of type {dtype.name}, not numbers: save a plain numeric array")
+    if not shape or min(shape) < 1:
+        raise InputError(f"its array has shape {shape}, with nothing to restore: save a signal or an image")
+
+
+def _axis(option: str, axis: int, picture: Picture) -> int:
+    count = len(picture.shape)
+    if not -count <= axis < count or count == 1:
+        raise InputError(
+            f"`{option}` {axis} does not fit an array of {limits.dimensions(picture.shape)}: "
+            + (f"choose from 0 to {count - 1}" if count > 1 else "leave it out")
+        )
+    return axis % count
+
+
+def _with_channel_axis(picture: Picture, axis: int | None) -> Picture:
+    axis = None if axis is None else _axis("channel_axis", axis, picture)
+    if axis == picture.channel_axis:
+        return picture.replace(axes_named=True)
+    steps = dict(zip(picture.spatial_axes, picture.spacing or (), strict=False))
+    changed = picture.replace(channel_axis=axis, coil_axis=None, axes_named=True, spacing=None)
+    if steps.keys() >= set(changed.spatial_axes):
+        return changed.replace(spacing=tuple(steps[a] for a in changed.spatial_axes))
+    return changed
+
+
+def _guess_channel_axis(picture: Picture) -> Picture:
+    shape, last = picture.shape, len(picture.shape) - 1
+    size = limits.dimensions(shape)
+    if last >= 2 and shape[-1] in (3, 4):
+        return picture.replace(channel_axis=last).noting(
+            f"read {size} as having {shape[-1]} colour channels on its last axis; "
+            "`channel_axis` none reads it as a volume"
+        )
+    if last >= 1 and (short := [axis for axis in (0, last) if 2 <= shape[axis] <= 4]):
+        return picture.noting(
+            f"read {size} as {last + 1}-D with no channels; `channel_axis` {short[-1]} takes that axis as channels"
+        )
+    return picture
