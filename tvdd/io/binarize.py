@@ -32,13 +32,13 @@ def binarize(mask: Picture, weights: bool = False) -> tuple[Readable, list[str]]
         opacity = _levels(mask.alpha, axis=len(mask.alpha.shape) - 1)
         if opacity.low < opacity.high:
             return _from_transparency(mask, strength, axis, opacity)
-    counts = mask.dtype.kind in "iu" and levels.high <= LARGEST_LABEL and mask.format != "jpeg"
+    counts = mask.dtype.kind in "iu" and levels.high <= LARGEST_LABEL and not mask.lossy
     if counts or (weights and mask.dtype.kind in "fc"):
         return _brighter(strength, axis, 0), []
     if levels.low == levels.high or (not levels.shaded and levels.low == 0):
         return _brighter(strength, axis, 0), []
     # A JPEG of a blank page still has some noise, so its threshold does not follow it all the way down.
-    middle = max((levels.low + levels.high) / 2, LARGEST_LABEL if mask.format == "jpeg" else 0)
+    middle = max((levels.low + levels.high) / 2, LARGEST_LABEL if mask.lossy else 0)
     note = f"the mask is not plain black and white: thresholded it, taking values above {middle:g} as marked"
     return _brighter(strength, axis, middle), [note]
 

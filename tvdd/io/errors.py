@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,6 +26,9 @@ REMEDIES = {
 # With no handler at all, Python would print these libraries' warnings.
 for _library in ("imagecodecs", "tifffile", "PIL"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
+warnings.filterwarnings(
+    "ignore", module=r"PIL\.TiffImagePlugin"
+)  # on broken EXIF, which viewers pass over too
 
 
 class FileError(InputError):

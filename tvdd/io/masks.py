@@ -60,8 +60,7 @@ def color_mask(picture: Picture, color: str, *, invert: bool = False, grow: int 
     """The pixels of `picture` that are painted in `color`: a CSS name such as ``red``, or ``#ff0000``."""
     with blame(picture.path, "read"):
         paint = _paint(color, picture) * full_scale(picture.dtype)
-        lossy = picture.format == "jpeg" or (picture.format == "webp" and picture.metadata.native == "lossy")
-        tolerance = (LOSSY_COLOR_TOLERANCE if lossy else COLOR_TOLERANCE) * full_scale(picture.dtype)
+        tolerance = (LOSSY_COLOR_TOLERANCE if picture.lossy else COLOR_TOLERANCE) * full_scale(picture.dtype)
         samples, axis = picture.samples, picture.channel_axis
         if axis is None:
             axis = len(picture.shape)
@@ -69,7 +68,7 @@ def color_mask(picture: Picture, color: str, *, invert: bool = False, grow: int 
         painted = Reduced(samples, axis, functools.partial(_is_near, paint, tolerance))
         values = _holes(painted, invert, grow)
         notes = [f"no pixel has the `mask_color` {color}"] if _share(painted) == 0 else []
-        if lossy and not grow:
+        if picture.lossy and not grow:
             notes.append("compression smears paint into its surroundings: `grow_mask` 2 covers the fringe")
         return Mask(values if picture.lazy else load(values), tuple(notes))
 

@@ -80,6 +80,8 @@ class Picture:
         The transparency: shaped like `samples`, with one channel, last. It is carried to the output.
     sampling_mask
         The mask stored with k-space, True where measured. It broadcasts against the trailing axes.
+    lossy
+        Whether compression has changed the values.
     notes
         What to tell the user about how the file was read.
     """
@@ -95,6 +97,7 @@ class Picture:
     alpha: Readable | None = field(default=None, repr=False)
     sampling_mask: Array | None = field(default=None, repr=False)
     metadata: Metadata = field(default=Metadata(), repr=False)
+    lossy: bool = False
     notes: tuple[str, ...] = ()
     path: Path = Path()
     format: str = ""
@@ -145,7 +148,7 @@ class Picture:
         return self.replace(notes=(*self.notes, *notes))
 
 
-def from_pixels(pixels: Readable, color: Color, metadata: Metadata, planes: int = 2) -> Picture:
+def from_pixels(pixels: Readable, color: Color, metadata: Metadata | None = None, planes: int = 2) -> Picture:
     """A picture from `planes` spatial axes and perhaps one of channels, where one channel too many is alpha."""
     count = {"grey": 1, "rgb": 3, "cmyk": 4}[color]
     stored = pixels.shape[-1] if len(pixels.shape) > planes else None
@@ -159,7 +162,7 @@ def from_pixels(pixels: Readable, color: Color, metadata: Metadata, planes: int 
         axes_named=True,
         color=color,
         alpha=alpha,
-        metadata=metadata,
+        metadata=metadata or Metadata(),
     )
 
 
@@ -182,7 +185,11 @@ class Selection:
 
 @dataclass(frozen=True)
 class Encoding:
-    """What the user asked of the writer. With `exact_type`, the samples' type was chosen by name."""
+    """What the user asked of the writer. With `exact_type`, the samples' type was chosen by name.
+
+    A result `from_kspace` is no new version of the array that was read, and does not take its place.
+    """
 
     quality: int | None = None
     exact_type: bool = False
+    from_kspace: bool = False

@@ -11,7 +11,7 @@ from tvdd.errors import InputError
 from tvdd.io import formats, limits
 from tvdd.io.errors import blame
 from tvdd.io.picture import Header, Picture, Selection
-from tvdd.io.views import load
+from tvdd.io.views import Attributed, load
 
 ChannelAxis = int | Literal["auto"] | None
 
@@ -41,9 +41,11 @@ def read(
         for the table as a 2-D image. Other formats ignore it.
     channel_axis
         An axis, None for no channels, or ``"auto"``: what the file says, and for a plain 3-D or 4-D array a
-        last axis of length 3 or 4. A guess is noted.
+        last axis of length 3 or 4. A guess is noted. The coils of an MRI file are its channels.
     """
     picture = read_stored(path, Selection(key, column))
+    if picture.coil_axis is not None:
+        picture = picture.replace(channel_axis=picture.coil_axis, coil_axis=None)
     with blame(picture.path, "read"):
         if channel_axis != "auto":
             return _with_channel_axis(picture, channel_axis)
@@ -87,6 +89,8 @@ def read_stored(path: str | os.PathLike[str], selection: Selection) -> Picture:
         if not header.piecewise or header.nbytes <= limits.LAZY_BYTES:
             alpha = None if picture.alpha is None else load(picture.alpha)
             picture = picture.replace(samples=load(picture.samples), alpha=alpha)
+        else:
+            picture = picture.replace(samples=Attributed(picture.samples, path))
         return picture.replace(path=path, format=format.name)
 
 
@@ -99,7 +103,9 @@ def _resolve(path: str | os.PathLike[str]) -> Path:
 def _checked_header(path: Path, format: formats.Format, selection: Selection) -> Header:
     header: Header = format.module.probe(path, selection)
     _check_array(header.shape, header.dtype)
-    plausible = path.is_dir() or header.nbytes <= limits.MAX_EXPANSION * path.stat().st_size
+    plausible = (
+        path.is_dir() or header.nbytes <= limits.MAX_EXPANSION * formats.files_of(path)[0].stat().st_size
+    )
     if not (header.piecewise and plausible):
         limits.check_pixels(header.shape, header.channels)
     return header
@@ -127,7 +133,7 @@ def _with_channel_axis(picture: Picture, axis: int | None) -> Picture:
     if axis == picture.channel_axis:
         return picture.replace(axes_named=True)
     steps = dict(zip(picture.spatial_axes, picture.spacing or (), strict=False))
-    changed = picture.replace(channel_axis=axis, coil_axis=None, axes_named=True, spacing=None)
+    changed = picture.replace(channel_axis=axis, axes_named=True, spacing=None)
     if steps.keys() >= set(changed.spatial_axes):
         return changed.replace(spacing=tuple(steps[a] for a in changed.spatial_axes))
     return changed

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tvdd.arrays import Array, Box, Readable, Writable, box_shape, piece_shape, tiles, whole
+from tvdd.io.errors import blame
 
 PIECE_SAMPLES = 1 << 22
 
@@ -41,6 +43,21 @@ class View:
     @property
     def dtype(self) -> np.dtype[Any]:
         return self.source.dtype
+
+
+@dataclass(frozen=True, eq=False)
+class Attributed(View):
+    """A file's array in this machine's byte order. Damage that shows only later is still blamed on the file."""
+
+    path: Path
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.source.dtype.newbyteorder("=")
+
+    def __getitem__(self, box: Box) -> Array:
+        with blame(self.path, "read"):
+            return np.asarray(self.source[box], self.dtype)
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,9 +58,7 @@ class Output:
         """Take the result box by box, from threads or other processes. The file appears when the block ends."""
         direct = levels.always_fits(self.source_type, self.dtype)
         with staged(self.path) as temporary:
-            if direct and self.template.alpha is None and hasattr(self.format.module, "create"):
-                with blame(self.path, "write"):
-                    array = self.format.module.create(temporary.absolute(), self.placeholder())
+            if direct and (array := self._create(temporary)) is not None:
                 yield Sink(array, self._type_notes())
                 return
             dtype = self.dtype if direct else float_type(self.source_type)
@@ -74,6 +72,13 @@ class Output:
     def placeholder(self) -> Picture:
         """The picture that will be written, with zeros for samples."""
         return self.template.replace(samples=blank(self.shape, self.dtype))
+
+    def _create(self, temporary: Path) -> Writable | None:
+        """The output itself as an array, where the format allows that. Otherwise a scratch file stands in."""
+        if self.template.alpha is not None or not hasattr(self.format.module, "create"):
+            return None
+        with blame(self.path, "write"):
+            return self.format.module.create(temporary.absolute(), self.placeholder())
 
     def _encode(self, temporary: Path, values: Readable) -> list[str]:
         with blame(self.path, "write"):
@@ -138,7 +143,7 @@ def plan(
             template.shape,
             source_type,
             _nearest_type(source_type, chosen, magnitude) if dtype is None else _asked_type(dtype, chosen),
-            Encoding(quality, exact_type=dtype is not None),
+            Encoding(quality, exact_type=dtype is not None, from_kspace=from_kspace),
             peak_is_white=from_kspace or source_type.kind == "c",
         )
         if hasattr(chosen.module, "check"):

@@ -8,8 +8,8 @@ A format is a module, imported on first use, with these functions. They raise wi
     The samples are a `Readable` of a type that the format holds.
 ``check(picture)``, optional
     Raise if the format cannot hold a picture of this shape and kind.
-``create(path, picture) -> Writable``, optional
-    Make the file, to be filled box by box.
+``create(path, picture) -> Writable | None``, optional
+    Make the file, to be filled box by box, or decline.
 """
 
 import importlib

@@ -10,9 +10,8 @@ from numpy.lib import format as npy_format
 from tvdd.arrays import RawArray
 from tvdd.io.atomic import allocate
 from tvdd.io.errors import damaged
-from tvdd.io.formats.plain import array_of
+from tvdd.io.formats.plain import array_of, write_row_major
 from tvdd.io.picture import Encoding, Header, Picture, Selection
-from tvdd.io.views import boxes
 
 
 def probe(path: Path, selection: Selection) -> Header:
@@ -43,8 +42,7 @@ def create(path: Path, picture: Picture) -> RawArray:
 def stream(file: IO[bytes], picture: Picture) -> None:
     array = array_of(picture)
     _write_header(file, array.shape, picture.dtype)
-    for box in boxes(array):
-        file.write(np.ascontiguousarray(array[box], picture.dtype).data)
+    write_row_major(file, array, picture.dtype)
 
 
 def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

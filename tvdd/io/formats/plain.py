@@ -1,20 +1,43 @@
 """What the formats that hold plain arrays share."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
 
 from tvdd.arrays import Readable
 from tvdd.errors import InputError
 from tvdd.io.limits import dimensions
 from tvdd.io.picture import Header, Picture, Selection
-from tvdd.io.views import WithAlpha
+from tvdd.io.views import Rearranged, WithAlpha, boxes
 
 DEFAULT_NAME = "image"
 LISTED_NAMES = 12
 
 
+@dataclass(frozen=True)
+class Variable:
+    """Where an array came from, so that the output can keep its name and the arrays beside it."""
+
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+
+
 def array_of(picture: Picture) -> Readable:
     """The samples, with any transparency as the last channel."""
     return picture.samples if picture.alpha is None else WithAlpha(picture.samples, picture.alpha)
+
+
+def write_row_major(file: IO[bytes], array: Readable, dtype: np.dtype[Any]) -> None:
+    for box in boxes(array):
+        file.write(np.ascontiguousarray(array[box], dtype).tobytes())
+
+
+def write_column_major(file: IO[bytes], array: Readable, dtype: np.dtype[Any]) -> None:
+    write_row_major(file, Rearranged(array, tuple(reversed(range(len(array.shape))))), dtype)
 
 
 def choose(arrays: Mapping[str, Header], selection: Selection, preferred: Sequence[str] = ()) -> str:

@@ -1,0 +1,100 @@
+"""BART's pair of files: sizes in ``.hdr``, and little-endian complex64 in column-major order in ``.cfl``.
+
+The samples are arranged as ``[slices], [coils], space...`` without the dimensions of size 1. The metadata
+lists the BART dimension of each axis, so that the output puts every axis back where it was.
+"""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from tvdd.arrays import RawArray
+from tvdd.errors import InputError
+from tvdd.io.errors import damaged
+from tvdd.io.formats import files_of
+from tvdd.io.formats.plain import array_of, write_column_major
+from tvdd.io.limits import dimensions
+from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
+from tvdd.io.views import Rearranged
+
+DTYPE = np.dtype("<c8")
+DIMENSIONS = 16
+SPACE, COILS, MAPS, TIME, SLICES = (0, 1, 2), 3, 4, 10, 13
+MAX_HEADER_BYTES = 1 << 20
+
+
+def probe(path: Path, selection: Selection) -> Header:
+    sizes = _sizes(path)
+    return Header(tuple(sizes[place] for place in _places(sizes)), DTYPE, piecewise=True)
+
+
+def read(path: Path, selection: Selection) -> Picture:
+    sizes, data = _sizes(path), files_of(path)[0]
+    if (found := data.stat().st_size) != (expected := math.prod(sizes) * DTYPE.itemsize):
+        raise damaged(f"its header promises {expected:,} bytes and it has {found:,}")
+    places = _places(sizes)
+    stacked = places[0] > COILS
+    picture = Picture(
+        Rearranged(RawArray(data.absolute(), sizes, DTYPE, order="F"), places),
+        slice_axis=0 if stacked else None,
+        coil_axis=places.index(COILS) if COILS in places else None,
+        axes_named=True,
+        metadata=Metadata(native=places),
+    )
+    if stacked and places[0] != SLICES:
+        return picture.noting(f"read BART dimension {places[0]} as slices")
+    return picture
+
+
+def check(picture: Picture) -> None:
+    if len(picture.spatial_axes) - (picture.slice_axis is not None) > len(SPACE) + 1:
+        raise InputError(f"BART has no dimensions for data of shape {dimensions(picture.shape)}: write NPY")
+
+
+def write(path: Path, picture: Picture, encoding: Encoding) -> None:
+    array = array_of(picture)
+    places = _output_places(picture, len(array.shape))
+    stored = Rearranged(array, tuple(places.index(p) if p in places else None for p in range(DIMENSIONS)))
+    data, header = files_of(path)
+    header.write_text(f"# Dimensions\n{' '.join(map(str, stored.shape))} \n# Creator\ntvdd\n", newline="\n")
+    with data.open("wb") as file:
+        write_column_major(file, stored, DTYPE)
+
+
+def _sizes(path: Path) -> tuple[int, ...]:
+    for file in files_of(path):
+        if not file.is_file():
+            raise InputError(
+                f"BART data is a pair of files, and {file.name} is missing: put it beside this one"
+            )
+    with files_of(path)[1].open("rb") as header:
+        match = re.search(rb"^# *Dimensions\s*\n([\d \t]+)\r?$", header.read(MAX_HEADER_BYTES), re.MULTILINE)
+    if not match:
+        raise InputError("its header lists no sizes under '# Dimensions': write it again with BART")
+    sizes = tuple(map(int, match[1].split()))
+    if not sizes or 0 in sizes or math.prod(sizes[DIMENSIONS:]) > 1:
+        raise damaged(f"its header gives the sizes {dimensions(sizes)}")
+    return (sizes + (1,) * DIMENSIONS)[:DIMENSIONS]
+
+
+def _places(sizes: tuple[int, ...]) -> tuple[int, ...]:
+    """The BART dimensions that are in use, in the order of the samples' axes."""
+    if sizes[MAPS] > 1:
+        raise InputError(f"it holds {sizes[MAPS]} sets of maps: make one set, with bart ecalib -m1")
+    outer = [place for place in range(MAPS, DIMENSIONS) if sizes[place] > 1]
+    if len(outer) > 1:
+        raise InputError(f"it uses the BART dimensions {outer}: keep only one of them, with bart slice")
+    space = [place for place in SPACE if sizes[place] > 1] or [0]
+    return (*outer, *([COILS] if sizes[COILS] > 1 else []), *space)
+
+
+def _output_places(picture: Picture, count: int) -> list[int]:
+    if places := picture.metadata.native:
+        return [place for place in places if place != COILS or len(places) == count]
+    # Transparency adds a last axis to a grey picture.
+    named = {picture.channel_axis: COILS, picture.coil_axis: COILS, len(picture.shape): COILS}
+    named[picture.slice_axis] = SLICES
+    free = iter((*SPACE, TIME))
+    return [named[axis] if axis in named else next(free) for axis in range(count)]

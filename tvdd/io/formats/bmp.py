@@ -1,0 +1,37 @@
+"""Windows bitmaps."""
+
+from pathlib import Path
+
+import imagecodecs
+from PIL import Image
+from PIL.BmpImagePlugin import BmpImageFile
+
+from tvdd.errors import InputError
+from tvdd.io.formats import pillow
+from tvdd.io.formats.flat import check_flat, pixels_of
+from tvdd.io.picture import Encoding, Header, Picture, Selection
+
+MAX_BYTES = 2**32 - 2**20
+
+
+def probe(path: Path, selection: Selection) -> Header:
+    return pillow.probe_with(BmpImageFile, path)
+
+
+def read(path: Path, selection: Selection) -> Picture:
+    return pillow.read_with(BmpImageFile, path)
+
+
+def check(picture: Picture) -> None:
+    check_flat(picture, "BMP", side=2**31 - 1, alpha=picture.channels > 2)
+    if Header(picture.shape, picture.dtype).nbytes > MAX_BYTES:
+        raise InputError("BMP holds at most 4 GB: write TIFF")
+
+
+def write(path: Path, picture: Picture, encoding: Encoding) -> None:
+    pixels = pixels_of(picture, alpha=picture.channels > 2)
+    if pixels.shape[2:] == (4,):
+        # Pillow's header would not declare the fourth channel, and readers would drop it.
+        path.write_bytes(imagecodecs.bmp_encode(pixels))
+    else:
+        Image.fromarray(pixels).save(path, "BMP", **pillow.save_options(picture.metadata))

@@ -1,0 +1,159 @@
+"""Signals in CSV, TSV and plain text. The output is the input with only the restored cells changed."""
+
+import csv
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.errors import InputError
+from tvdd.io.formats import table as tables
+from tvdd.io.formats.numerals import is_missing, is_number, parse_column
+from tvdd.io.formats.plain import listed
+from tvdd.io.formats.table import Table
+from tvdd.io.limits import check_memory, dimensions
+from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
+from tvdd.io.views import load
+
+DELIMITERS = {".csv": ",", ".tsv": "\t"}
+SNIFFED_BYTES = 1 << 14
+# Parsed into Python's strings and lists, a file of short lines grows about this many times.
+TEXT_EXPANSION = 30
+
+
+@dataclass(frozen=True)
+class Source:
+    """The table, the columns that were read, their values as rows × columns, and their decimal marks."""
+
+    table: Table
+    suffix: str
+    columns: list[int]
+    values: Array
+    points: list[str]
+
+
+def probe(path: Path, selection: Selection) -> Header:
+    # A number and its separator take at least two bytes.
+    return Header((path.stat().st_size // 2 + 1,), np.dtype(np.float64))
+
+
+def read(path: Path, selection: Selection) -> Picture:
+    check_memory((path.stat().st_size,), np.dtype(np.uint8), TEXT_EXPANSION)
+    table = tables.read_table(path)
+    whole = selection.column == "all" or selection.mask
+    if len(table.rows) == 1 and (whole or selection.column is None):
+        columns, values, points = _one_row(table)
+    else:
+        columns = table.numeric if whole else _choose_columns(table, selection.column)
+        lines = [row.start + 1 for row in table.rows]
+        parsed = [parse_column(table.cells(column), lines, table.delimiter) for column in columns]
+        values, points = np.stack([numbers for numbers, _ in parsed], axis=1), [point for _, point in parsed]
+    is_signal = 1 in values.shape and not (selection.mask and min(values.shape) > 1)
+    return Picture(
+        values.ravel().copy() if is_signal else values.copy(),
+        channel_axis=None if is_signal or whole else 1,
+        axes_named=True,
+        metadata=Metadata(native=Source(table, path.suffix.lower(), columns, values, points)),
+    )
+
+
+def holds_numbers(path: Path) -> bool:
+    """Whether a text file is a table rather than someone's notes, judged by its beginning."""
+    try:
+        with path.open("rb") as file:
+            text, _ = tables.decode(file.read(SNIFFED_BYTES))
+        lines = tables.split_lines(text.removeprefix(tables.BOM))
+        cells = [cell for row in tables.parse(lines, tables.find_delimiter(lines)) for cell in row.cells]
+    except (OSError, ValueError, csv.Error):
+        return False
+    count = sum(map(is_number, cells))
+    return count > 1 and 3 * count > len(cells)
+
+
+def check(picture: Picture) -> None:
+    if len(picture.shape) > 2 or picture.alpha is not None:
+        raise InputError(
+            f"text holds a signal or one grey 2-D table, not this data of shape {dimensions(picture.shape)}: "
+            "write NPY or TIFF"
+        )
+    check_memory(picture.shape, picture.dtype, TEXT_EXPANSION)
+
+
+def write(path: Path, picture: Picture, encoding: Encoding) -> None:
+    values = load(picture.samples)
+    values = values.astype(np.uint8) if values.dtype.kind == "b" else values
+    source: Source | None = picture.metadata.native
+    suffix = path.suffix.lower()
+    if source is None or source.values.size != values.size:
+        rows = values.reshape(len(values), -1).astype(str).tolist()
+        path.write_bytes(_join(rows, DELIMITERS.get(suffix, " "), "\n").encode())
+        return
+    table = source.table
+    delimiter = table.delimiter if suffix == source.suffix else DELIMITERS.get(suffix, table.delimiter)
+    text = table.bom + _patch(source, values.reshape(source.values.shape), delimiter)
+    path.write_bytes(text.encode(table.encoding, "surrogateescape"))
+
+
+def _one_row(table: Table) -> tuple[list[int], Array, list[str]]:
+    """The cells from the first number on. A label may come before them, and a separator after."""
+    row = table.rows[0]
+    first = next((c for c, cell in enumerate(row.cells) if is_number(cell) or is_missing(cell)), 0)
+    columns = list(range(first, len(row.cells) - (not row.cells[-1].strip())))
+    values, point = parse_column(
+        [row.cells[c] for c in columns], [row.start + 1] * len(columns), table.delimiter
+    )
+    return columns, values[None], [point] * len(columns)
+
+
+def _choose_columns(table: Table, asked: str | None) -> list[int]:
+    if asked is None and len(table.numeric) == 1:
+        return table.numeric
+    if asked is not None:
+        for names in ([asked], asked.split(",")):
+            found = [_find_column(table, name.strip()) for name in names]
+            if None not in found:
+                return [column for column in dict.fromkeys(found) if column is not None]
+    names = dict(enumerate(table.names))
+    choices = listed([repr(names[c]) if names.get(c) else str(c + 1) for c in table.numeric])
+    problem = "it has several columns of numbers" if asked is None else f"it has no column {asked!r}"
+    raise InputError(f"{problem}: set `column` to one of {choices}, or to all for a 2-D table")
+
+
+def _find_column(table: Table, name: str) -> int | None:
+    for fold in (str, str.casefold):
+        for heading in (table.names, *(row.cells for row in table.headings)):
+            matches = [column for column, cell in enumerate(heading) if fold(cell.strip()) == fold(name)]
+            if len(matches) > 1:
+                raise InputError(f"several columns are named {name!r}: give `column` as a number, from 1")
+            if matches:
+                return matches[0]
+    return int(name) - 1 if name.isdecimal() and 0 < int(name) <= table.numeric[-1] + 1 else None
+
+
+def _patch(source: Source, values: Array, delimiter: str) -> str:
+    """The input's text with the changed cells rewritten. Other rows change only for a new delimiter."""
+    table = source.table
+    changed = (values != source.values) & ~(np.isnan(values) & np.isnan(source.values))
+    edits = {}
+    if delimiter != table.delimiter:
+        edits = {row.start: row for row in tables.parse(table.lines, table.delimiter)}
+    for row, texts, flags in zip(table.rows, values.astype(str).tolist(), changed.tolist(), strict=True):
+        if any(flags):
+            cells = row.cells + [""] * (max(source.columns) + 1 - len(row.cells))
+            for column, point, text, flag in zip(source.columns, source.points, texts, flags, strict=True):
+                cells[column] = text.replace(".", point) if flag else cells[column]
+            edits[row.start] = row._replace(cells=cells)
+    lines = list(table.lines)
+    for start, stop, cells in edits.values():
+        ending = lines[stop - 1][len(lines[stop - 1].rstrip("\r\n")) :]
+        lines[start:stop] = [_join([cells], delimiter, "\r\n")[:-2] + ending, *[""] * (stop - start - 1)]
+    return "".join(lines)
+
+
+def _join(rows: Sequence[Sequence[str]], delimiter: str, ending: str) -> str:
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(rows)
+    return text.getvalue()

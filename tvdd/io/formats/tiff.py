@@ -1,0 +1,157 @@
+"""TIFF: what its samples mean. Pages are found in `tiff_pages`, and written in `tiff_writing`."""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from tvdd.arrays import Array, Box, Readable
+from tvdd.errors import InputError
+from tvdd.io.formats import exif, tiff_tags
+from tvdd.io.formats.tiff_pages import Stack, open_stack, samples_of
+from tvdd.io.formats.tiff_writing import check, create, write
+from tvdd.io.picture import Color, Header, Picture, Selection, from_pixels, valid_spacing
+from tvdd.io.views import Mapped, Rearranged, View
+
+__all__ = ["check", "create", "probe", "read", "write"]
+
+COLORS: dict[int, Color] = {
+    PHOTOMETRIC.MINISWHITE: "grey",
+    PHOTOMETRIC.MINISBLACK: "grey",
+    PHOTOMETRIC.PALETTE: "grey",
+    PHOTOMETRIC.RGB: "rgb",
+    PHOTOMETRIC.SEPARATED: "cmyk",
+}
+JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG)
+# Unless a file has this many strips or tiles, decoding them box by box saves no memory and repeats the work.
+FEWEST_SEGMENTS = 4
+
+
+def probe(path: Path, selection: Selection) -> Header:
+    with open_stack(path, selection) as stack:
+        page = stack.first
+        piecewise = page.is_final or len(stack.pages) * math.prod(page.chunked) >= FEWEST_SEGMENTS
+        return Header(stack.shape, page.dtype, page.samplesperpixel, piecewise)
+
+
+def read(path: Path, selection: Selection) -> Picture:
+    with open_stack(path, selection) as stack:
+        page = stack.first
+        pixels, axes = _samples_last(samples_of(stack, path, selection), stack)
+        pixels, photometric = _as_shown(pixels, stack)
+        axes += "S" * (len(pixels.shape) - len(axes))
+        picture = _with_channels(pixels, axes, photometric, page)
+        picture = picture.replace(
+            metadata=tiff_tags.metadata_of(stack, path, axes, photometric),
+            spacing=_spacing(tiff_tags.voxel_size(stack), [axes[axis] for axis in picture.spatial_axes]),
+            lossy=page.compression in JPEG,
+        ).noting(*_remarks(stack, axes))
+        return _upright(picture, page.tags.valueof("Orientation", 1))
+
+
+def _samples_last(pixels: Readable, stack: Stack) -> tuple[Readable, str]:
+    """The array with the samples of a pixel on its last axis, and the letters of its axes."""
+    axes = stack.axes
+    if stack.first.samplesperpixel == 1:
+        return pixels, axes.replace("S", "Q")
+    # A description may give the samples another letter, so they are found by their place in a page.
+    place = len(axes) - (len(stack.first.shape) if stack.first.shaped[0] > 1 else 1)
+    place = axes.index("S") if "S" in axes else place
+    order = (*(axis for axis in range(len(axes)) if axis != place), place)
+    return Rearranged(pixels, order), "".join(axes[axis] for axis in order[:-1]) + "S"
+
+
+def _as_shown(pixels: Readable, stack: Stack) -> tuple[Readable, PHOTOMETRIC]:
+    """Values in which larger is brighter and the type's largest is white, and how to store them again."""
+    page = stack.first
+    photometric = page.photometric if "PhotometricInterpretation" in page.tags else PHOTOMETRIC.MINISBLACK
+    if photometric == PHOTOMETRIC.YCBCR and page.compression in JPEG:
+        return pixels, PHOTOMETRIC.RGB
+    if photometric not in COLORS:
+        name = getattr(photometric, "name", photometric)
+        raise InputError(f"its colour model, {name}, is not supported: convert it to RGB or grey")
+    if photometric == PHOTOMETRIC.PALETTE:
+        # To ImageJ and OME the numbers are measurements, and the palette only a way to show them.
+        if stack.kind in ("imagej", "ome"):
+            return pixels, photometric
+        palette = page.colormap.T
+        return Painted(
+            pixels, (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
+        ), PHOTOMETRIC.RGB
+    if page.bitspersample in (2, 4):
+        pixels = Mapped(pixels, functools.partial(np.multiply, np.uint8(255 // (2**page.bitspersample - 1))))
+    if photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind in "bu":
+        pixels = Mapped(pixels, np.invert)
+    return pixels, photometric
+
+
+@dataclass(frozen=True, eq=False)
+class Painted(View):
+    """Indices as the colours of a palette."""
+
+    palette: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.source.shape, 3)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.palette.dtype
+
+    def __getitem__(self, box: Box) -> Array:
+        return self.palette[:, box[-1]].take(self.source[box[:-1]], axis=0)
+
+
+def _with_channels(pixels: Readable, axes: str, photometric: PHOTOMETRIC, page: Any) -> Picture:
+    color = COLORS[photometric]
+    if "S" not in axes:
+        return Picture(
+            pixels, channel_axis=axes.index("C") if "C" in axes else None, axes_named=True, color="grey"
+        )
+    extra = pixels.shape[-1] - {"grey": 1, "rgb": 3, "cmyk": 4}[color]
+    if extra == 0 or (extra == 1 and tuple(page.extrasamples) != (EXTRASAMPLE.UNSPECIFIED,)):
+        return from_pixels(pixels, color, planes=len(axes) - 1)
+    return Picture(
+        pixels, channel_axis=len(axes) - 1, axes_named=True, color="cmyk" if color == "cmyk" else None
+    )
+
+
+def _spacing(steps: dict[str, float], letters: list[str]) -> tuple[float, ...] | None:
+    """An axis with no length, such as time, counts as much as the finest one that has."""
+    known = [steps[letter] for letter in letters if letter in steps]
+    return valid_spacing([steps.get(letter, min(known)) for letter in letters]) if known else None
+
+
+def _remarks(stack: Stack, axes: str) -> list[str]:
+    page, remarks = stack.first, []
+    if stack.kind == "shaped" and page.shaped[0] > 1 and page.photometric == PHOTOMETRIC.RGB:
+        remarks.append("the file declares its planes as colours; `channel_axis` none reads them as a stack")
+    if "C" in axes and "S" in axes:
+        remarks.append("it has both channels and colours: the channels are restored like slices of a volume")
+    if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
+        remarks.append("its colours are premultiplied by alpha, which only TIFF can declare")
+    if page.dtype.kind == "u" and page.bitspersample not in (2, 4, 8, 16, 32, 64) and page.colormap is None:
+        remarks.append(f"its {page.bitspersample}-bit values are kept as they are, in {page.dtype.name}")
+    return remarks
+
+
+def _upright(picture: Picture, orientation: int) -> Picture:
+    if len(picture.spatial_axes) < 2:
+        return picture
+    turned = exif.upright(picture, orientation)
+    style = picture.metadata.native
+    if exif.TURNS.get(orientation, (False,))[0]:
+        # The description and the resolution speak of the stored rows and columns.
+        options = {
+            name: value[::-1] if name == "resolution" else value for name, value in style.options.items()
+        }
+        if style.scheme not in ("uniform", "generic", "imagej"):
+            style = dataclasses.replace(style, scheme="shaped", description=None)
+        style = dataclasses.replace(style, options=options)
+    return turned.replace(metadata=dataclasses.replace(turned.metadata, native=style))
