@@ -1,3 +1,52 @@
-"""Certified total-variation restoration of signals, images and volumes."""
+"""Certified total-variation restoration of signals, images and volumes.
+
+Every function minimises ``J(u) = ‖Tu − g‖² + 2α·TV(u)`` and returns a `Result`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from tvdd.errors import InputError, TvddWarning
+from tvdd.options import Options
+
+if TYPE_CHECKING:
+    from tvdd.restore.deblurring import deblur
+    from tvdd.restore.fourier import cs_recover
+    from tvdd.restore.general import solve
+    from tvdd.restore.pointwise import denoise, inpaint
+    from tvdd.result import Record, Result
 
 __version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Options",
+    "Record",
+    "Result",
+    "TvddWarning",
+    "cs_recover",
+    "deblur",
+    "denoise",
+    "inpaint",
+    "solve",
+]
+
+# Imported on first use, so that the command line can answer --help without NumPy or numba.
+_HOMES = {
+    "Record": "result",
+    "Result": "result",
+    "cs_recover": "restore.fourier",
+    "deblur": "restore.deblurring",
+    "denoise": "restore.pointwise",
+    "inpaint": "restore.pointwise",
+    "solve": "restore.general",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'tvdd' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"tvdd.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

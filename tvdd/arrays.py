@@ -43,7 +43,7 @@ class Writable(Protocol):
 
 @dataclass(frozen=True)
 class RawArray:
-    """An uncompressed array in a file. Unlike a memory map, it pickles as a path and keeps nothing resident."""
+    """An uncompressed array in a file. Unlike a memory map, it pickles as a path and holds no memory."""
 
     path: Path
     shape: tuple[int, ...]
@@ -53,22 +53,30 @@ class RawArray:
 
     def __getitem__(self, box: Box) -> Array:
         values = np.empty(box_shape(box), self.dtype, self.order)
-        for piece in self._pieces(box):
-            values[within(piece, box)] = self._map("r")[piece]
+        self.read_into(values, box)
         return values
 
-    def __setitem__(self, box: Box, values: Array) -> None:
-        """Write a box. The file's space must be allocated: a full disk under a map is a crash, not an error."""
-        for piece in self._pieces(box):
-            self._map("r+")[piece] = values[within(piece, box)]
-
-    def _map(self, mode: Literal["r", "r+"]) -> Array:
-        return np.memmap(self.path, self.dtype, mode, self.offset, self.shape, self.order)
-
-    def _pieces(self, box: Box) -> Iterator[Box]:
+    def read_into(self, values: Array, box: Box) -> None:
         step = 1 if self.order == "C" else -1
         span = piece_shape(self.shape[::step], MAPPED_BYTES // self.dtype.itemsize)[::step]
-        return tiles(box, span)
+        for piece in tiles(box, span):
+            mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
+            values[within(piece, box)] = mapped[piece]
+
+    def __setitem__(self, box: Box, values: Array) -> None:
+        """Write a box into the existing file.
+
+        Plain writes, unlike a map, report a full disk and are safe when several machines share a page.
+        """
+        shape = self.shape
+        if self.order == "F":
+            shape, box, values = shape[::-1], box[::-1], values.T
+        cut = max((axis for axis, size in enumerate(box_shape(box)) if size < shape[axis]), default=0)
+        with self.path.open("r+b") as file:
+            for run in tiles(box, (1,) * cut + piece_shape(box_shape(box)[cut:], 1 << 18)):
+                start = np.ravel_multi_index([side.start for side in run], shape)
+                file.seek(self.offset + int(start) * self.dtype.itemsize)
+                file.write(np.ascontiguousarray(values[within(run, box)], self.dtype).view(np.uint8))
 
 
 def whole(shape: Sequence[int]) -> Box:
@@ -105,13 +113,19 @@ def tiles(box: Box, span: Sequence[int]) -> Iterator[Box]:
 
 
 def piece_shape(shape: Sequence[int], samples: int, unit: Sequence[int] | None = None) -> tuple[int, ...]:
-    """A shape of about that many samples and at least one `unit`, in whole units, longest in its last axes."""
+    """A shape of about that many samples, in whole units and longest in its last axes."""
     unit = unit or [1] * len(shape)
     span = list(shape)
     for axis, step in enumerate(unit):
         across = max(1, math.prod(span[:axis] + span[axis + 1 :]))
         span[axis] = max(1, min(span[axis], max(1, samples // across // step) * step))
     return tuple(span)
+
+
+def storage_unit(array: Readable | Writable) -> tuple[int, ...] | None:
+    """The shape of the chunks that an array is stored in, if it has any."""
+    names = ("shards", "chunksize", "chunks")  # Zarr's files; Dask's chunks; Zarr's and HDF5's chunks.
+    return next((tuple(unit) for name in names if (unit := getattr(array, name, None))), None)
 
 
 def pieces(shape: Sequence[int], samples: int = 1 << 22) -> Iterator[Box]:

@@ -11,6 +11,7 @@ from tvdd.errors import InputError
 CGROUPS = Path("/sys/fs/cgroup")
 # Of the free memory, a job takes this share by default. The rest is for the interpreter, decoders and others.
 SAFE_SHARE = 0.6
+ALWAYS_FITS = 64e6
 
 
 def usable_cores() -> int:
@@ -35,6 +36,11 @@ def available_memory() -> int:
 def memory_budget(memory: int | str | None) -> int:
     """The bytes that a job may hold, from the `memory` option."""
     return int(SAFE_SHARE * available_memory()) if memory is None else parse_size(memory)
+
+
+def fits(size: float, memory: int | str | None) -> bool:
+    """Whether that many bytes are within the budget. Small jobs do not wait to find the default one out."""
+    return (memory is None and size < ALWAYS_FITS) or size <= memory_budget(memory)
 
 
 def parse_size(size: int | str) -> int:

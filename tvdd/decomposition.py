@@ -1,0 +1,91 @@
+"""Cutting a domain into overlapping stripes, and stripes into blocks."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from tvdd.arrays import Box, box_shape, intersect
+from tvdd.errors import InputError
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """`region` cut into `counts[axis]` near-equal parts along each axis. Every sample has one owner.
+
+    A part's window is the part and `halo` more samples on each inner side.
+    """
+
+    region: Box
+    counts: tuple[int, ...]
+    halo: int
+
+    @property
+    def parts(self) -> list[Box]:
+        return list(itertools.product(*(self._cuts(axis) for axis in range(len(self.counts)))))
+
+    def window(self, part: Box) -> Box:
+        return intersect(tuple(slice(s.start - self.halo, s.stop + self.halo) for s in part), self.region)
+
+    def owners(self, box: Box) -> list[tuple[int, Box]]:
+        """The index and the extent of each part that meets a box."""
+        meeting = [
+            [
+                (k, cut)
+                for k, cut in enumerate(self._cuts(axis))
+                if cut.start < side.stop and side.start < cut.stop
+            ]
+            for axis, side in enumerate(box)
+        ]
+        owners = []
+        for sides in itertools.product(*meeting):
+            index = 0
+            for count, (k, _) in zip(self.counts, sides, strict=True):
+                index = index * count + k
+            owners.append((index, tuple(cut for _, cut in sides)))
+        return owners
+
+    @property
+    def part_shape(self) -> tuple[int, ...]:
+        """The shape of the largest part."""
+        return tuple(
+            math.ceil(size / count) for size, count in zip(box_shape(self.region), self.counts, strict=True)
+        )
+
+    @property
+    def window_shape(self) -> tuple[int, ...]:
+        """The shape of the largest window."""
+        return tuple(
+            span + self.halo * min(2, count - 1) if span + self.halo * min(2, count - 1) < size else size
+            for size, span, count in zip(box_shape(self.region), self.part_shape, self.counts, strict=True)
+        )
+
+    @property
+    def redundancy(self) -> float:
+        """How many windows hold a sample, on average."""
+        sizes = zip(box_shape(self.region), self.counts, strict=True)
+        return math.prod(min(count, 1 + 2 * self.halo * (count - 1) / size) for size, count in sizes)
+
+    def refined(
+        self, axes: Sequence[int], enough: Callable[["Decomposition"], bool], least: int = 1
+    ) -> "Decomposition":
+        """Keep cutting the longest of those axes until that is enough, or parts would be shorter than `least`."""
+        split, shape = self, box_shape(self.region)
+        while not enough(split):
+            open_axes = [axis for axis in axes if shape[axis] // (split.counts[axis] + 1) >= least]
+            if not open_axes:
+                break
+            counts = list(split.counts)
+            counts[max(open_axes, key=split.part_shape.__getitem__)] += 1
+            split = Decomposition(self.region, tuple(counts), self.halo)
+        return split
+
+    def _cuts(self, axis: int) -> list[slice]:
+        side, count = self.region[axis], self.counts[axis]
+        edges = [side.start + (side.stop - side.start) * k // count for k in range(count + 1)]
+        return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+
+def check_stripes(stripes: int | None, rows: int) -> None:
+    if stripes is not None and stripes > rows:
+        raise InputError(f"{stripes} stripes do not fit in {rows} rows: set `stripes` to {rows} or fewer")

@@ -1,0 +1,69 @@
+"""What every engine does, and the part that they share: handing the result over."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array, Box, Writable, box_shape, from_intensity, intersect, to_intensity, within
+from tvdd.decomposition import Decomposition
+from tvdd.kernels.grid import FIXED
+from tvdd.kernels.sums import Sums
+from tvdd.model.pointwise import PointwiseProblem
+from tvdd.options import Settings
+from tvdd.resources import parse_size
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How a problem is split, and how many steps its parts take between swaps."""
+
+    split: Decomposition
+    steps: int
+
+    @classmethod
+    def stripes(cls, problem: PointwiseProblem, stripes: int, overlap: int) -> "Plan":
+        """A window is a stripe, half the overlap on each side, and the rows that measuring it reads."""
+        steps, shape = max(1, overlap // 2), box_shape(problem.region)
+        counts = (min(stripes, shape[0]),) + (1,) * (len(shape) - 1)
+        return cls(Decomposition(problem.region, counts, steps + problem.reach), steps)
+
+
+class Engine(ABC):
+    plan: Plan
+
+    @abstractmethod
+    def round(self, steps: Array) -> Sums:
+        """Take up to `plan.steps` steps, rows of `kernels.steps.Step`, and measure. With none, only measure."""
+
+    @abstractmethod
+    def export(self, out: Writable | None) -> Any:
+        """Write the image to `out`, or to a new array, and return that."""
+
+    def saved(self) -> dict[str, Any] | None:
+        """What an interrupted run last passed to `save`, if this engine has taken over its state."""
+        return None
+
+    def save(self, progress: Callable[[], dict[str, Any]]) -> None:  # noqa: B027
+        """Make the last round, with the JSON data from `progress`, the point to resume from, if the engine can."""
+
+
+def piece_size(settings: Settings, most: int) -> int:
+    """How many values a pass over the image takes at a time. Its temporaries are a small part of `memory`."""
+    return most if settings.memory is None else max(1, min(most, parse_size(settings.memory) // 256))
+
+
+def write_piece(problem: PointwiseProblem, fetch: Callable[[Box], Array], out: Writable, box: Box) -> None:
+    """Write one box of the result. `fetch` gives a box of the scaled iterate, within the problem's region."""
+    samples, solved = problem.samples, intersect(box, problem.region)
+    if problem.fidelity == FIXED:
+        stored, missing = samples.read(box)
+        image = to_intensity(stored)
+        if missing is not None and missing.any():
+            image, inner = image.copy(), within(solved, box)
+            np.copyto(image[(..., *inner)], problem.intensities(fetch(solved)), where=missing[inner])
+    else:
+        image = problem.intensities(fetch(box))
+    out[samples.with_channels(box)] = from_intensity(samples.arrange(image), out.dtype)

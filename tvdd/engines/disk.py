@@ -1,0 +1,209 @@
+"""Stripes kept in files between rounds, and advanced by threads or by a cluster's workers.
+
+A task reads its window from the last round's files, its own and its neighbours', and writes its part for
+the next. It changes nothing else, so it can run anywhere, and twice.
+"""
+
+import dataclasses
+import functools
+import math
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array, Box, RawArray, Writable, box_shape, intersect, pieces, whole, within
+from tvdd.decomposition import Decomposition
+from tvdd.engines import state
+from tvdd.engines.base import Engine, Plan, piece_size, write_piece
+from tvdd.engines.block import PIECE, Block, block_bytes, field_counts
+from tvdd.engines.sharing import is_shared, new_file, scratch_place, unmapped
+from tvdd.engines.workers import Workers
+from tvdd.errors import InputError, warn
+from tvdd.kernels.sums import Sums
+from tvdd.model.pointwise import PointwiseProblem
+from tvdd.options import Settings
+from tvdd.resources import format_size, memory_budget
+
+# By the number of axes. It is halved while more than MOST_REDUNDANCY times the work would be done.
+OVERLAP = {1: 512, 2: 128, 3: 40, 4: 16}
+MOST_REDUNDANCY = 2.0
+# A larger block saves little overlap, and makes Ctrl-C and a lost worker cost more.
+LARGEST_BLOCK = 256e6
+
+
+@contextmanager
+def on_disk(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Iterator["DiskEngine"]:
+    place = scratch_place(settings)
+    try:
+        with ExitStack() as stack:
+            name = None
+            if settings.work_dir is None:
+                folder = stack.enter_context(state.temporary_folder(place))
+            else:
+                name = state.fingerprint(_describe(problem, settings))
+                folder = stack.enter_context(state.resumable_folder(place, name))
+            yield DiskEngine(problem, settings, workers, folder, name)
+    except OSError as error:
+        shared = ", on storage that all the workers share" if workers.client else ""
+        raise InputError(
+            f"cannot keep the state in {place} ({error}): choose a `work_dir` with room{shared}"
+        ) from error
+
+
+def _describe(problem: PointwiseProblem, settings: Settings) -> list[Any]:
+    samples = problem.samples
+    data = [problem.survey.digest.hex(), samples.array.shape, samples.array.dtype.str, samples.channel_axis]
+    model = [repr(problem.region), problem.alpha, problem.fidelity, dataclasses.astuple(problem.regularizer)]
+    counts = [None if count is None else int(count) for count in (settings.max_iter, settings.overlap)]
+    return [data, model, problem.dtype.str, float(settings.tol), counts]
+
+
+def disk_plan(problem: PointwiseProblem, settings: Settings, at_once: int, budget: float) -> Plan:
+    """The split with the widest useful overlap whose blocks each fit the budget."""
+    axes = range(1 if settings.stripes else 0, len(problem.region))
+
+    def small(split: Decomposition, size: float = budget) -> bool:
+        return block_bytes(problem, split.window_shape) <= size
+
+    overlap = settings.overlap or OVERLAP[len(problem.region)]
+    while True:
+        plan = Plan.stripes(problem, settings.stripes or 1, overlap)
+        halo = plan.split.halo
+        split = plan.split.refined(axes, functools.partial(small, size=LARGEST_BLOCK), least=4 * halo)
+        split = split.refined(axes, lambda split: math.prod(split.counts) >= at_once, least=4 * halo)
+        split = split.refined(axes, small, least=max(1, halo // 2))
+        split = split.refined(range(len(problem.region)), small, least=max(1, halo // 2))
+        final = settings.overlap or overlap <= 2
+        if small(split) and (final or split.redundancy <= MOST_REDUNDANCY):
+            return Plan(split, plan.steps)
+        if final:
+            needed = format_size(block_bytes(problem, split.window_shape))
+            raise InputError(
+                f"each worker has {format_size(budget)}, but a block with overlap {overlap} needs {needed}: "
+                "raise `memory`, or lower `workers` or `overlap`"
+            )
+        overlap //= 2
+
+
+@dataclasses.dataclass(frozen=True)
+class Round:
+    """The files of one round."""
+
+    problem: PointwiseProblem
+    split: Decomposition
+    folder: Path
+
+    def file(self, index: int, part: Box) -> RawArray:
+        shape = (field_counts(self.problem)[0], *box_shape(part))
+        return RawArray(self.folder / f"{index}.raw", shape, self.problem.dtype)
+
+    def is_whole(self) -> bool:
+        files = [self.file(index, part) for index, part in enumerate(self.split.parts)]
+        return all(
+            file.path.is_file() and file.path.stat().st_size == math.prod(file.shape) * file.dtype.itemsize
+            for file in files
+        )
+
+    def read_into(self, values: Array, box: Box) -> None:
+        """Fill `values` with the first fields of the state in a box."""
+        for index, part in self.split.owners(box):
+            shared = intersect(part, box)
+            stored = (slice(0, len(values)), *within(shared, part))
+            self.file(index, part).read_into(values[(..., *within(shared, box))], stored)
+
+    def image(self, box: Box) -> Array:
+        values = np.empty((self.problem.samples.channels, *box_shape(box)), self.problem.dtype)
+        self.read_into(values, box)
+        return values
+
+    def write(self, index: int, values: Array) -> None:
+        partial = self.folder / f"{index}.{uuid.uuid4().hex}.partial"
+        with partial.open("wb") as file:
+            for piece in pieces(values.shape, PIECE // 4):
+                file.write(np.ascontiguousarray(values[piece]))
+        partial.replace(self.folder / f"{index}.raw")
+
+
+def _advance_part(last: Round | None, following: Round, steps: Array, task: tuple[int, Box]) -> Sums:
+    index, part = task
+    block = Block(following.problem, part, following.split.window(part))
+    if last is not None:
+        last.read_into(block.state, block.window)
+    if len(steps):
+        block.advance(steps)
+        following.write(index, block.part(block.state, part))
+    return block.measure()
+
+
+class DiskEngine(Engine):
+    """`name` is the job's fingerprint, or None if it need not be resumable."""
+
+    def __init__(
+        self, problem: PointwiseProblem, settings: Settings, workers: Workers, folder: Path, name: str | None
+    ) -> None:
+        self._problem, self._settings, self._workers = problem, settings, workers
+        self._folder, self._name = folder, name
+        self._number, self._saved = 0, None
+        if not self._resume():
+            # A cluster's workers have their own memory, so there the budget is each one's.
+            remote = workers.client is not None and settings.scheduler != "local"
+            budget = memory_budget(settings.memory) / (1 if remote else workers.at_once)
+            self.plan = disk_plan(problem, settings, workers.at_once, budget)
+        state.keep_only_round(folder, self._number)
+        one_round = math.prod(box_shape(problem.region)) * field_counts(problem)[0] * problem.dtype.itemsize
+        state.check_space(folder, one_round * (1 if self._number else 2))
+
+    def round(self, steps: Array) -> Sums:
+        last, following = self._round(self._number) if self._number else None, self._round(self._number + 1)
+        following.folder.mkdir(exist_ok=True)
+        task = functools.partial(_advance_part, last, following, steps)
+        sums = self._workers.anywhere(task, list(enumerate(self.plan.split.parts)))
+        self._number += bool(len(steps))
+        return Sums.total(sums)
+
+    def saved(self) -> dict[str, Any] | None:
+        return self._saved
+
+    def save(self, progress: Callable[[], dict[str, Any]]) -> None:
+        if self._name is not None:
+            split = {"counts": self.plan.split.counts, "halo": self.plan.split.halo, "steps": self.plan.steps}
+            state.write_progress(self._folder, self._name, {"round": self._number, **split, **progress()})
+        state.keep_only_round(self._folder, self._number)
+
+    def export(self, out: Writable | None) -> Any:
+        """Without `out`, the result is a memory map of a file that has no name once the folder is gone."""
+        problem, samples = self._problem, self._problem.samples
+        target = unmapped(out)
+        if out is None:
+            target = new_file(self._folder / "result.raw", samples.array.shape, samples.result_type)
+        fetch = self._round(self._number).image if self._number else functools.partial(_start, problem)
+        each = self._workers.anywhere if is_shared(target) else self._workers.locally
+        boxes = samples.pieces(whole(samples.shape), piece_size(self._settings, 8 * PIECE), stored_in=target)
+        each(functools.partial(write_piece, problem, fetch, target), boxes)
+        return np.memmap(target.path, target.dtype, "c", shape=target.shape) if out is None else out
+
+    def _round(self, number: int) -> Round:
+        return Round(self._problem, self.plan.split, state.round_folder(self._folder, number))
+
+    def _resume(self) -> bool:
+        """Take over an interrupted run's state, and its split: the free memory may have changed since."""
+        saved = state.read_progress(self._folder, self._name) if self._name else None
+        if saved is None:
+            return False
+        self.plan = Plan(
+            Decomposition(self._problem.region, tuple(saved["counts"]), saved["halo"]), saved["steps"]
+        )
+        if not self._round(saved["round"]).is_whole():
+            warn(f"the state in {self._folder} is incomplete: starting afresh")
+            (self._folder / state.PROGRESS).unlink()
+            return False
+        self._number, self._saved = saved["round"], saved
+        return True
+
+
+def _start(problem: PointwiseProblem, box: Box) -> Array:
+    return Block(problem, box, box).image

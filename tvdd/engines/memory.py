@@ -1,0 +1,111 @@
+"""Stripes held in memory and advanced by threads."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array, Box, Writable, box_shape, intersect, whole, within
+from tvdd.engines.base import Engine, Plan, write_piece
+from tvdd.engines.block import PIECE, Block, block_bytes
+from tvdd.engines.workers import Workers
+from tvdd.kernels.sums import Sums
+from tvdd.model.pointwise import PointwiseProblem
+from tvdd.options import Settings
+
+# By the number of axes. A wider overlap measures less often, but repeats more work.
+OVERLAP = {1: 64, 2: 32, 3: 16, 4: 8}
+# A stripe with fewer values than this gains less from a thread than it costs to hand over.
+LEAST_VALUES = 1 << 15
+# One with more takes so long over a round that Ctrl-C would have to wait.
+MOST_VALUES = 1 << 23
+# The most values in one row of a block for which the rows that a round works on stay in cache.
+CACHED_ROW = 1 << 15
+
+
+def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int) -> Plan:
+    shape, channels = box_shape(problem.region), problem.samples.channels
+    overlap = settings.overlap or OVERLAP[len(shape)]
+    if settings.stripes:
+        return Plan.stripes(problem, settings.stripes, overlap)
+    plan, values = Plan.stripes(problem, 1, overlap), math.prod(shape) * channels
+    halo = plan.split.halo
+    split = plan.split.refined(
+        range(1, len(shape)),
+        lambda s: math.prod(s.window_shape[1:]) * channels <= CACHED_ROW,
+        least=10 * halo,
+    )
+    split = split.refined([0], lambda s: math.prod(s.window_shape) * channels <= MOST_VALUES, least=24 * halo)
+    busy = max(1, min(threads, values // LEAST_VALUES))
+    split = split.refined([0], lambda s: math.prod(s.counts) % busy == 0, least=2 * halo)
+    return replace(plan, split=split)
+
+
+def memory_needed(problem: PointwiseProblem, plan: Plan) -> int:
+    return math.prod(plan.split.counts) * block_bytes(problem, plan.split.window_shape)
+
+
+class MemoryEngine(Engine):
+    def __init__(self, problem: PointwiseProblem, plan: Plan, workers: Workers) -> None:
+        self.problem, self.plan, self._each = problem, plan, workers.locally
+        self.blocks: list[Block] = self._each(
+            lambda part: Block(problem, part, plan.split.window(part)), plan.split.parts
+        )
+        self._overlaps = [
+            [
+                (block.part(block.state, shared), owner.part(owner.state, shared))
+                for owner, shared in self._owners(block.window)
+                if owner is not block
+            ]
+            for block in self.blocks
+        ]
+
+    def round(self, steps: Array) -> Sums:
+        def work(block: Block) -> Sums:
+            block.advance(steps)
+            return block.measure()
+
+        return Sums.total(self._then_swap(work))
+
+    def advance(self, steps: Array) -> None:
+        """Any number of steps, without measuring."""
+        for first in range(0, len(steps), self.plan.steps):
+            self._then_swap(functools.partial(Block.advance, steps=steps[first : first + self.plan.steps]))
+
+    def gather(self, view: str, box: Box | None = None) -> Array:
+        """One of the blocks' views, joined over a box or the whole region. It may share a block's memory."""
+        box = box or self.problem.region
+        parts = [(owner.part(getattr(owner, view), shared), shared) for owner, shared in self._owners(box)]
+        if len(parts) == 1:
+            return parts[0][0]
+        joined = np.empty(parts[0][0].shape[: -len(box)] + box_shape(box), self.problem.dtype)
+        for values, shared in parts:
+            joined[(..., *within(shared, box))] = values
+        return joined
+
+    def export(self, out: Writable | None) -> Any:
+        samples = self.problem.samples
+        target = np.empty(samples.array.shape, samples.result_type) if out is None else out
+        write = functools.partial(write_piece, self.problem, functools.partial(self.gather, "image"), target)
+        self._each(write, samples.pieces(whole(samples.shape), PIECE, stored_in=target))
+        return target
+
+    def _then_swap(self, work: Callable[[Block], Any]) -> list[Any]:
+        results = self._each(work, self.blocks)
+        if len(self.blocks) > 2:
+            self._each(_copy, self._overlaps)
+        else:  # So little to copy that threads would only delay it.
+            for overlaps in self._overlaps:
+                _copy(overlaps)
+        return results
+
+    def _owners(self, box: Box) -> list[tuple[Block, Box]]:
+        return [(self.blocks[index], intersect(part, box)) for index, part in self.plan.split.owners(box)]
+
+
+def _copy(pairs: list[tuple[Array, Array]]) -> None:
+    for stale, fresh in pairs:
+        stale[...] = fresh

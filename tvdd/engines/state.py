@@ -1,0 +1,107 @@
+"""The folder in which a run keeps its state.
+
+    tvdd-<fingerprint>/progress.json     the last whole round, the split, the step size and the log so far
+    tvdd-<fingerprint>/round-<n>/<k>.raw the state of part k after round n, as plain C-ordered floats
+
+A round is written beside the one before it, and only then does progress.json move on, by a rename.
+So a kill at any moment leaves one whole round.
+"""
+
+import hashlib
+import itertools
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from tvdd.errors import InputError, warn
+from tvdd.resources import format_size
+
+FORMAT = 1
+PROGRESS = "progress.json"
+
+
+def fingerprint(description: Any) -> str:
+    """A name for a job, from JSON data that holds everything its result depends on."""
+    return hashlib.sha256(json.dumps([FORMAT, description]).encode()).hexdigest()[:24]
+
+
+@contextmanager
+def temporary_folder(parent: Path) -> Iterator[Path]:
+    """A folder for a run that cannot be resumed."""
+    folder = Path(tempfile.mkdtemp(prefix=".tvdd-", dir=parent))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def resumable_folder(work_dir: Path, name: str) -> Iterator[Path]:
+    """The job's own folder, which is removed only on success. Twin jobs that run at once get one each."""
+    made = not work_dir.exists()
+    with ExitStack() as held:
+        for twin in itertools.count():
+            folder = work_dir / (f"tvdd-{name}" + (f"-{twin}" if twin else ""))
+            folder.mkdir(parents=True, exist_ok=True)
+            if _lock(held.enter_context((folder / "lock").open("w"))):
+                break
+        yield folder
+        (folder / PROGRESS).unlink(missing_ok=True)  # First, so that what a kill leaves is never trusted.
+    shutil.rmtree(folder, ignore_errors=True)
+    if made:
+        with suppress(OSError):
+            work_dir.rmdir()
+
+
+def read_progress(folder: Path, name: str) -> dict[str, Any] | None:
+    try:
+        progress = json.loads((folder / PROGRESS).read_text())
+        if (progress["format"], progress["fingerprint"]) == (FORMAT, name):
+            return dict(progress)
+    except FileNotFoundError:
+        return None
+    except (ValueError, KeyError, TypeError):
+        pass
+    warn(f"the state in {folder} is damaged or belongs to another run: starting afresh")
+    return None
+
+
+def write_progress(folder: Path, name: str, progress: dict[str, Any]) -> None:
+    partial = folder / f"{PROGRESS}.partial"
+    partial.write_text(json.dumps({"format": FORMAT, "fingerprint": name, **progress}))
+    partial.replace(folder / PROGRESS)
+
+
+def round_folder(folder: Path, number: int) -> Path:
+    return folder / f"round-{number}"
+
+
+def keep_only_round(folder: Path, number: int) -> None:
+    for stale in set(folder.glob("round-*")) - {round_folder(folder, number)}:
+        shutil.rmtree(stale, ignore_errors=True)
+
+
+def check_space(folder: Path, needed: int) -> None:
+    free = shutil.disk_usage(folder).free
+    if needed > free:
+        raise InputError(
+            f"the state needs {format_size(needed)} in {folder.parent}, which has {format_size(free)} free: "
+            "choose another `work_dir`, or raise `memory`"
+        )
+
+
+def _lock(file: IO[str]) -> bool:
+    """Whether no other run holds the file. The lock ends with the process, however that ends."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (ImportError, OSError):  # Windows and some network file systems cannot tell.
+        pass
+    return True

@@ -1,0 +1,48 @@
+"""Who does the work: this process's threads, or a Dask cluster."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from tvdd.engines import cluster
+from tvdd.options import Settings
+from tvdd.resources import usable_cores
+
+
+class Workers:
+    """`locally` and `anywhere` both map a function over items and return the results in order."""
+
+    def __init__(self, pool: ThreadPoolExecutor, threads: int, client: Any) -> None:
+        self._pool, self.threads, self.client = pool, threads, client
+
+    @property
+    def at_once(self) -> int:
+        """How many items `anywhere` works on at a time."""
+        return self.threads if self.client is None else max(1, sum(self.client.nthreads().values()))
+
+    def locally(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+        if len(items) == 1 or self.threads == 1:
+            return [function(item) for item in items]
+        futures = [self._pool.submit(function, item) for item in items]
+        try:
+            return [future.result() for future in futures]
+        except BaseException:  # Leave nothing running that could write after the caller has cleaned up.
+            wait([future for future in futures if not future.cancel()])
+            raise
+
+    def anywhere(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+        """The function must pickle, and be safe to run twice on an item: a lost worker's items are redone."""
+        if self.client is None:
+            return self.locally(function, items)
+        return cluster.run(self.client, function, items)
+
+
+@contextmanager
+def open_workers(settings: Settings) -> Iterator[Workers]:
+    threads = settings.workers or usable_cores()
+    with ExitStack() as stack:
+        client = None
+        if settings.scheduler is not None:
+            client = stack.enter_context(cluster.connect(settings.scheduler, threads))
+        yield Workers(stack.enter_context(ThreadPoolExecutor(threads, "tvdd")), threads, client)

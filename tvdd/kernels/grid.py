@@ -1,0 +1,141 @@
+"""The layout that the primal-dual kernels work on, and the differences they take on it.
+
+A block of any dimension is flattened, so that the next sample along an axis is a fixed stride away.
+A byte of flags per sample says which of those neighbours it is linked to. Image borders, and the parts
+that inpainting leaves alone, are just missing links, so no kernel has a boundary case.
+
+Each row of `fields` is one channel of one field, with a margin of zeros at both ends.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tvdd.arrays import Array
+from tvdd.kernels.compiler import inlined
+from tvdd.kernels.lanes import Lanes, has, like, load, where
+
+# Flags. Bit k below these says that the forward difference along axis k counts.
+KNOWN = 16
+OWNED = 32
+
+# Fields. DUAL has one per axis. TGV adds `slope_field`, `curvature_field` and `leading_slope_field`.
+DATA, LEADING, IMAGE, DUAL = range(4)
+
+# What a known sample u pays for differing from its datum g.
+SQUARED, ABSOLUTE, KULLBACK_LEIBLER, FIXED = range(4)
+
+# Off-diagonal entries of a symmetric matrix are stored once, scaled to keep the Frobenius norm.
+OFF_DIAGONAL = math.sqrt(0.5)
+
+
+class Grid(NamedTuple):
+    """One block and its model.
+
+    A tuple's length is part of its numba type, so loops over axes and channels are unrolled.
+    Passing `low` and `high` as arrays instead keeps the loop over channels a loop.
+    """
+
+    fields: Array
+    flags: Array
+    active: Array  # The columns at which lanes that need work start, ascending.
+    strides: tuple[int, ...]
+    weights: tuple[float, ...]  # Reciprocal spacing.
+    low: Sequence[float] | Array  # The range of the known data, per channel.
+    high: Sequence[float] | Array
+    alpha: float
+    fidelity: int
+    isotropic: bool
+
+
+def field_counts(axes: int, second_order: bool) -> tuple[int, int]:
+    """How many fields are state, starting at IMAGE, and how many there are in all."""
+    if not second_order:
+        return 1 + axes, DUAL + axes
+    state = 1 + 2 * axes + axes * (axes + 1) // 2
+    return state, IMAGE + state + axes
+
+
+@inlined
+def slope_field(grid: Grid, axis: int) -> int:
+    return DUAL + len(grid.strides) + axis
+
+
+@inlined
+def curvature_field(grid: Grid, first: int, second: int) -> int:
+    """The dual of one entry of the slope's symmetrised gradient."""
+    larger, smaller = max(first, second), min(first, second)
+    return DUAL + 2 * len(grid.strides) + larger * (larger + 1) // 2 + smaller
+
+
+@inlined
+def leading_slope_field(grid: Grid, axis: int) -> int:
+    return curvature_field(grid, len(grid.strides), 0) + axis
+
+
+@inlined
+def row(grid: Grid, field: int, channel: int) -> int:
+    return field * len(grid.low) + channel
+
+
+@inlined
+def read(grid: Grid, field: int, channel: int, at: int) -> Lanes:
+    return load(grid.fields, row(grid, field, channel), at)
+
+
+@inlined
+def flagged(grid: Grid, bit: int, at: int) -> Lanes:
+    return has(load(grid.flags, 0, at), bit)
+
+
+@inlined
+def forward(grid: Grid, field: int, channel: int, axis: int, at: int) -> Lanes:
+    """The forward difference. It means nothing where the link is missing."""
+    ahead = read(grid, field, channel, at + grid.strides[axis])
+    return grid.weights[axis] * (ahead - read(grid, field, channel, at))
+
+
+@inlined
+def backward(grid: Grid, field: int, channel: int, axis: int, at: int) -> Lanes:
+    """Minus the adjoint of `forward`, for a dual field, which is zero where the link is missing."""
+    return forward(grid, field, channel, axis, at - grid.strides[axis])
+
+
+@inlined
+def divergence(grid: Grid, channel: int, at: int) -> Lanes:
+    total = backward(grid, DUAL, channel, 0, at)
+    for axis in range(1, len(grid.strides)):
+        total += backward(grid, DUAL + axis, channel, axis, at)
+    return total
+
+
+@inlined
+def symmetrised_gradient(grid: Grid, slopes: int, channel: int, first: int, second: int, at: int) -> Lanes:
+    """One entry of Ev, for the v stored from field `slopes` on. It is zero unless all its terms exist."""
+    exists = flagged(grid, 1 << first, at) & flagged(grid, 1 << first, at + grid.strides[second])
+    exists = exists & flagged(grid, 1 << second, at) & flagged(grid, 1 << second, at + grid.strides[first])
+    entry = forward(grid, slopes + first, channel, second, at)
+    if first != second:
+        entry = OFF_DIAGONAL * (entry + forward(grid, slopes + second, channel, first, at))
+    return where(exists, entry, 0)
+
+
+@inlined
+def curvature_divergence(grid: Grid, channel: int, axis: int, at: int) -> Lanes:
+    """One component of minus the adjoint of E, applied to its dual field."""
+    total = like(grid.fields, 0)
+    for other in range(len(grid.strides)):
+        scale = 1.0 if other == axis else OFF_DIAGONAL
+        total += scale * backward(grid, curvature_field(grid, axis, other), channel, other, at)
+    return total
+
+
+@inlined
+def first_order(
+    grid: Grid, field: int, slopes: int, channel: int, axis: int, at: int, beta: float | None
+) -> Lanes:
+    """One component of ∇u, or for TGV of ∇u − v. It means nothing where the link is missing."""
+    difference = forward(grid, field, channel, axis, at)
+    if beta is not None:
+        difference -= read(grid, slopes + axis, channel, at)
+    return difference

@@ -1,0 +1,181 @@
+"""Steps of the primal-dual iteration (Chambolle and Pock) on one block.
+
+    ũ = prox(u + τ·div p)        ū = ũ + θ(ũ − u)        p̃ = project(p + σ∇ū)
+
+and then u and p move to ũ and p̃, or some way past them. A step carries information one sample along each axis.
+TGV has a second primal field, the slope v, with ∇u − v in place of ∇u, and a second dual field for Ev.
+"""
+
+from typing import NamedTuple
+
+from tvdd.arrays import Array
+from tvdd.kernels.compiler import inlined, kernel
+from tvdd.kernels.grid import (
+    ABSOLUTE,
+    DATA,
+    DUAL,
+    IMAGE,
+    KNOWN,
+    KULLBACK_LEIBLER,
+    LEADING,
+    SQUARED,
+    Grid,
+    curvature_divergence,
+    curvature_field,
+    divergence,
+    first_order,
+    flagged,
+    leading_slope_field,
+    read,
+    row,
+    slope_field,
+    symmetrised_gradient,
+)
+from tvdd.kernels.lanes import LANES, Lanes, like, maximum, minimum, rsqrt, sqrt, store, where
+
+# How many lanes a step covers before the next one follows. Measured flat from 64 to 256.
+FRONT = 64
+
+
+class Step(NamedTuple):
+    tau: float
+    sigma: float
+    theta: float
+    overshoot: float  # Over-relaxation less one. Only a step with 0 is sure to leave p feasible.
+    slope_tau: float
+    curvature_sigma: float
+    shrink: float  # 1 / (1 + τ)
+
+
+@inlined
+def _fidelity_prox(fidelity: int, value: Lanes, datum: Lanes, step: Step) -> Lanes:
+    """The u that minimises (u − value)² + τ·fidelity(u)."""
+    tau = step.tau
+    if fidelity == SQUARED:
+        return datum + step.shrink * (value - datum)
+    if fidelity == ABSOLUTE:
+        return value - minimum(maximum(value - datum, -tau / 2), tau / 2)
+    if fidelity == KULLBACK_LEIBLER:
+        # The positive root of u² − b·u − τg/2, in the form that does not cancel.
+        b = value - tau / 2
+        root = sqrt(b * b + 2 * tau * datum)
+        return where(0 > b, tau * datum / (root - b), 0.5 * (b + root))
+    return datum
+
+
+@inlined
+def _move(grid: Grid, field: int, leading: int, channel: int, at: int, to: Lanes, step: Step) -> None:
+    """Relax a primal field towards its new value, and store the extrapolation."""
+    old = read(grid, field, channel, at)
+    store(grid.fields, row(grid, leading, channel), at, to + step.theta * (to - old))
+    store(grid.fields, row(grid, field, channel), at, to + step.overshoot * (to - old))
+
+
+@inlined
+def _descend(grid: Grid, at: int, step: Step) -> None:
+    for channel in range(len(grid.low)):
+        value = read(grid, IMAGE, channel, at) + step.tau * divergence(grid, channel, at)
+        fitted = _fidelity_prox(grid.fidelity, value, read(grid, DATA, channel, at), step)
+        _move(grid, IMAGE, LEADING, channel, at, where(flagged(grid, KNOWN, at), fitted, value), step)
+
+
+@inlined
+def _descend_slope(grid: Grid, at: int, step: Step) -> None:
+    for channel in range(len(grid.low)):
+        for axis in range(len(grid.strides)):
+            force = read(grid, DUAL + axis, channel, at) + curvature_divergence(grid, channel, axis, at)
+            slope = read(grid, slope_field(grid, axis), channel, at) + step.slope_tau * force
+            _move(grid, slope_field(grid, axis), leading_slope_field(grid, axis), channel, at, slope, step)
+
+
+@inlined
+def _raised(grid: Grid, channel: int, axis: int, at: int, sigma: float, beta: float | None) -> Lanes:
+    """One component of p + σ∇ū."""
+    difference = first_order(grid, LEADING, leading_slope_field(grid, 0), channel, axis, at, beta)
+    return where(flagged(grid, 1 << axis, at), read(grid, DUAL + axis, channel, at) + sigma * difference, 0)
+
+
+@inlined
+def _into_ball(squares: Lanes, radius: float) -> Lanes:
+    """The factor that projects a vector with that squared length onto the ball."""
+    return radius * rsqrt(maximum(squares, radius * radius))
+
+
+@inlined
+def _relax(grid: Grid, field: int, channel: int, at: int, to: Lanes, step: Step) -> None:
+    store(
+        grid.fields,
+        row(grid, field, channel),
+        at,
+        to + step.overshoot * (to - read(grid, field, channel, at)),
+    )
+
+
+@inlined
+def _ascend(grid: Grid, first: int, stop: int, at: int, step: Step, beta: float | None) -> None:
+    """The dual step for a range of axes that share one length."""
+    squares = like(grid.fields, 0)
+    for channel in range(len(grid.low)):
+        for axis in range(first, stop):
+            component = _raised(grid, channel, axis, at, step.sigma, beta)
+            squares += component * component
+    scale = _into_ball(squares, grid.alpha)
+    for channel in range(len(grid.low)):
+        for axis in range(first, stop):
+            _relax(
+                grid,
+                DUAL + axis,
+                channel,
+                at,
+                scale * _raised(grid, channel, axis, at, step.sigma, beta),
+                step,
+            )
+
+
+@inlined
+def _raised_curvature(grid: Grid, channel: int, first: int, second: int, at: int, sigma: float) -> Lanes:
+    entry = symmetrised_gradient(grid, leading_slope_field(grid, 0), channel, first, second, at)
+    return read(grid, curvature_field(grid, first, second), channel, at) + sigma * entry
+
+
+@inlined
+def _ascend_curvature(grid: Grid, at: int, step: Step, beta: float) -> None:
+    squares = like(grid.fields, 0)
+    for channel in range(len(grid.low)):
+        for first in range(len(grid.strides)):
+            for second in range(first + 1):
+                entry = _raised_curvature(grid, channel, first, second, at, step.curvature_sigma)
+                squares += entry * entry
+    scale = _into_ball(squares, beta)
+    for channel in range(len(grid.low)):
+        for first in range(len(grid.strides)):
+            for second in range(first + 1):
+                entry = scale * _raised_curvature(grid, channel, first, second, at, step.curvature_sigma)
+                _relax(grid, curvature_field(grid, first, second), channel, at, entry, step)
+
+
+@kernel
+def advance(grid: Grid, steps: Array, beta: float | None) -> None:
+    """Take the steps, rows of `Step`, in one pass: each follows a row behind the last, while that is in cache.
+
+    `beta` weighs TGV's second-order term as `grid.alpha` does the first. With None, TGV is compiled out.
+    """
+    lag = max(grid.strides) // LANES + 1
+    for front in range(0, len(grid.active) + len(steps) * lag, FRONT):
+        for k in range(len(steps)):
+            step = Step(
+                steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4], steps[k, 5], steps[k, 6]
+            )
+            start = front - k * lag
+            for at in grid.active[max(start, 0) : max(start + FRONT, 0)]:
+                _descend(grid, at, step)
+                if beta is not None:
+                    _descend_slope(grid, at, step)
+            for at in grid.active[max(start - lag, 0) : max(start - lag + FRONT, 0)]:
+                if grid.isotropic:
+                    _ascend(grid, 0, len(grid.strides), at, step, beta)
+                else:
+                    for axis in range(len(grid.strides)):
+                        _ascend(grid, axis, axis + 1, at, step, beta)
+                if beta is not None:
+                    _ascend_curvature(grid, at, step, beta)

@@ -1,0 +1,153 @@
+"""The sums over one block from which the energy and its lower bound follow.
+
+For a feasible p and d = div p, every u has J(u) ≥ Σ (fidelity(u) − 2ud). So the least value that each
+sample's term can take, summed, is a lower bound. Some minimiser of a TV model lies within the range of the
+known data, so the least value over that range will do, and it is finite even where data is missing.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.kernels.compiler import inlined, kernel
+from tvdd.kernels.grid import (
+    ABSOLUTE,
+    DATA,
+    DUAL,
+    IMAGE,
+    KNOWN,
+    KULLBACK_LEIBLER,
+    OWNED,
+    SQUARED,
+    Grid,
+    curvature_divergence,
+    first_order,
+    flagged,
+    read,
+    slope_field,
+    symmetrised_gradient,
+)
+from tvdd.kernels.lanes import Lanes, absolute, like, log, maximum, minimum, sqrt, store, where
+
+TINY = float(np.finfo(np.float32).tiny)
+
+
+class Sums(NamedTuple):
+    fidelity: float
+    tv: float
+    bound: float  # The lower bound, if p were feasible and nothing were rounded.
+    pairing: float  # 2⟨p, ∇u⟩, which is 2α·TV at a minimiser.
+    exposure: float  # Σ|ud| over the bound's terms: rounding the data moves the bound in proportion.
+    steepness: float  # Σ|u| where u is not flat: rounding u moves its TV in proportion.
+    residual: float  # Σ|v·(p + div q)|, for TGV.
+    largest: float  # max |p|²
+
+    @classmethod
+    def total(cls, parts: Iterable[Iterable[float]]) -> "Sums":
+        table = np.array(list(parts))
+        return cls(*table[:, :-1].sum(axis=0).tolist(), float(table[:, -1].max()))
+
+
+@inlined
+def _penalty(fidelity: int, value: Lanes, datum: Lanes) -> Lanes:
+    residual = value - datum
+    if fidelity == SQUARED:
+        return residual * residual
+    if fidelity == KULLBACK_LEIBLER:
+        return residual + datum * log(maximum(datum, TINY) / maximum(value, TINY))
+    return absolute(residual)
+
+
+@inlined
+def _cheapest(fidelity: int, datum: Lanes, d: Lanes, edge: Lanes, low: float, high: float) -> Lanes:
+    """The u that minimises fidelity(u) − 2ud. `edge` is the end of the range that d pulls towards."""
+    if fidelity == SQUARED:
+        return datum + d
+    if fidelity == ABSOLUTE:
+        return where(absolute(d) > 0.5, edge, datum)
+    if fidelity == KULLBACK_LEIBLER:
+        return where(0.5 > d, minimum(maximum(datum / (1 - 2 * d), low), high), edge)
+    return datum
+
+
+@inlined
+def _dual(grid: Grid, channel: int, axis: int, at: int, certify: float | None) -> Lanes:
+    if certify is not None:
+        return 0 - curvature_divergence(grid, channel, axis, at)
+    return read(grid, DUAL + axis, channel, at)
+
+
+@inlined
+def _lengths(
+    grid: Grid, first: int, stop: int, at: int, beta: float | None, certify: float | None
+) -> tuple[Lanes, Lanes]:
+    """The length of ∇u and the squared length of p, over a range of axes."""
+    squares = dual_squares = like(grid.fields, 0)
+    for channel in range(len(grid.low)):
+        for axis in range(first, stop):
+            difference = first_order(grid, IMAGE, slope_field(grid, 0), channel, axis, at, beta)
+            squares += where(flagged(grid, 1 << axis, at), difference * difference, 0)
+            dual = _dual(grid, channel, axis, at, certify)
+            dual_squares += dual * dual
+    return sqrt(squares), dual_squares
+
+
+@inlined
+def _second_order(grid: Grid, at: int) -> tuple[Lanes, Lanes]:
+    """The length of Ev, and the size of the term v·(p + div q), which vanishes at a minimiser."""
+    squares = residual = like(grid.fields, 0)
+    for channel in range(len(grid.low)):
+        for first in range(len(grid.strides)):
+            force = read(grid, DUAL + first, channel, at) + curvature_divergence(grid, channel, first, at)
+            residual += absolute(force * read(grid, slope_field(grid, first), channel, at))
+            for second in range(first + 1):
+                entry = symmetrised_gradient(grid, slope_field(grid, 0), channel, first, second, at)
+                squares += entry * entry
+    return sqrt(squares), residual
+
+
+@kernel
+def measure(grid: Grid, beta: float | None, out: Array, certify: float | None) -> None:
+    """Fill the rows of `out`, which is double, with the fields of `Sums` over the owned samples, by lane.
+
+    `beta` is TGV's second weight, or None. TGV's dual is feasible only if p = −div q exactly, so with
+    `certify` (any number) that field stands in for p. Both are None or not at compile time.
+    """
+    fidelity = tv = bound = pairing = exposure = steepness = residual = like(out, 0)
+    largest = like(grid.fields, 0)
+    for at in grid.active:
+        owned, known = flagged(grid, OWNED, at), flagged(grid, KNOWN, at)
+        if grid.isotropic:
+            length, dual_squares = _lengths(grid, 0, len(grid.strides), at, beta, certify)
+        else:
+            length = dual_squares = like(grid.fields, 0)
+            for axis in range(len(grid.strides)):
+                along, squares = _lengths(grid, axis, axis + 1, at, beta, certify)
+                length, dual_squares = length + along, maximum(dual_squares, squares)
+        if beta is not None:
+            curvature, force = _second_order(grid, at)
+            length += beta / grid.alpha * curvature
+            residual += where(owned, force, 0)
+        tv += where(owned, length, 0)
+        largest = maximum(largest, where(owned, dual_squares, 0))
+        for channel in range(len(grid.low)):
+            d = like(out, 0)
+            for axis in range(len(grid.strides)):
+                behind = _dual(grid, channel, axis, at - grid.strides[axis], certify)
+                d += grid.weights[axis] * (like(out, _dual(grid, channel, axis, at, certify)) - behind)
+            value, datum = read(grid, IMAGE, channel, at), read(grid, DATA, channel, at)
+            low, high = grid.low[channel], grid.high[channel]
+            edge = where(d > 0, like(out, high), low)
+            best = where(known, _cheapest(grid.fidelity, like(out, datum), d, edge, low, high), edge)
+            least = where(known, _penalty(grid.fidelity, best, datum), 0) - 2 * best * d
+            fidelity += where(owned & known, _penalty(grid.fidelity, like(out, value), datum), 0)
+            bound += where(owned, least, 0)
+            pairing -= where(owned, 2 * value * d, 0)
+            exposure += where(owned, absolute(best * d), 0)
+            steepness += where(owned & (length > 0), absolute(value), 0)
+    for index, total in enumerate(
+        (fidelity, tv, bound, pairing, exposure, steepness, residual, like(out, largest))
+    ):
+        store(out, index, 0, total)

@@ -1,0 +1,1 @@
+"""The mathematics: problems, differences, operators, energies and their lower bounds."""

@@ -1,0 +1,102 @@
+"""Problems with any linear operator T, and their lower bound.
+
+For data-shaped y and a field p with |p| ≤ α and div p = T*y, every u has J(u) ≥ −‖y‖² − 2⟨y, g⟩.
+An iterate gives such a pair only nearly. Adding a gradient to p mends the equation, at the price of a Poisson
+solve, and scaling both down mends |p| ≤ α.
+"""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.model.operators import Operator
+from tvdd.model.regularizer import Regularizer
+from tvdd.model.samples import per_channel
+
+
+def inner(first: Array, second: Array) -> float:
+    """Re⟨x, y⟩, summed in double precision."""
+    if first.dtype.kind == "c" and second.dtype.kind == "c":
+        return inner(first.real, second.real) + inner(first.imag, second.imag)
+    return float(np.einsum("i,i->", first.real.ravel(), second.real.ravel(), dtype=float))
+
+
+@dataclass(frozen=True)
+class LinearProblem:
+    """Minimise ‖Tu − g‖² + 2α·TV(u). `data` is g, and is 0 wherever T's output always is."""
+
+    operator: Operator
+    data: Array
+    alpha: float
+    regularizer: Regularizer
+
+    def fidelity(self, image: Array) -> float:
+        residual = self.operator.forward(image) - self.data
+        return inner(residual, residual)
+
+    def lower_bound(self, image: Array, dual: Array, repairs: int) -> float:
+        """A certain bound, from an image that gives y = Tu − g, and a field that has nearly div p = T*y.
+
+        Each of the `repairs` moves p towards the ball and y towards it, so that less is lost by scaling.
+        """
+        operator, regularizer = self.operator, self.regularizer
+        back_projection = operator.adjoint(self.data).astype(image.dtype)
+        image = image.copy()
+        force = operator.normal(image) - back_projection
+        push = np.zeros_like(dual)
+        for _ in range(repairs):
+            # Douglas–Rachford between the ball and the equation.
+            clipped = dual + push
+            clipped *= self.alpha / np.maximum(regularizer.lengths(clipped), self.alpha)
+            push += dual - clipped
+            dual = clipped - push
+            shift = (regularizer.divergence(dual) - force) / operator.norm**2
+            image += shift
+            force += operator.normal(shift)
+            dual = self._mended(dual, force)
+        return self._exact_bound(image.astype(float), dual.astype(float))
+
+    def _exact_bound(self, image: Array, dual: Array) -> float:
+        residual = self.operator.forward(image) - self.data
+        # A divergence sums to 0 in each channel, so y must be orthogonal to T's images of constants.
+        for constant in self._constants:
+            residual -= inner(residual, constant) * constant
+        dual = self._mended(dual, self.operator.adjoint(residual))
+        most = self.alpha / max(float(self.regularizer.lengths(dual).max()), self.alpha)
+        squares, product = inner(residual, residual), inner(residual, self.data)
+        scale = min(most, max(0.0, -product / squares)) if squares else 0.0
+        return (-(scale**2) * squares - 2 * scale * product) * (1 - 1e-10)
+
+    def _mended(self, dual: Array, force: Array) -> Array:
+        """The nearest field whose divergence is `force`, less its mean."""
+        from scipy import fft
+
+        axes = tuple(range(1, force.ndim))
+        spectrum = fft.dctn(force - self.regularizer.divergence(dual), axes=axes, overwrite_x=True)
+        spectrum *= self._inverse_laplacian.astype(force.dtype)
+        return dual + self.regularizer.gradient(fft.idctn(spectrum, axes=axes, overwrite_x=True))
+
+    @functools.cached_property
+    def _inverse_laplacian(self) -> Array:
+        """Cosines are the eigenvectors of div ∇."""
+        sizes = zip(self.operator.shape, self.regularizer.weights, strict=True)
+        along = [(2 * weight * np.sin(np.pi * np.arange(size) / (2 * size))) ** 2 for size, weight in sizes]
+        eigenvalues = -functools.reduce(np.add.outer, along)
+        eigenvalues.flat[0] = np.inf
+        return 1 / eigenvalues
+
+    @functools.cached_property
+    def _constants(self) -> list[Array]:
+        """An orthonormal basis of what T makes of constant images."""
+        operator, basis = self.operator, []
+        for unit in np.eye(operator.channels):
+            image = np.empty((operator.channels, *operator.shape))
+            image[...] = per_channel(unit, image, float)
+            vector = operator.forward(image)
+            for earlier in basis:
+                vector -= inner(vector, earlier) * earlier
+            if (squares := inner(vector, vector)) > (1e-12 * operator.norm) ** 2 * image[0].size:
+                basis.append(vector / np.sqrt(squares))
+        return basis

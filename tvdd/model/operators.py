@@ -1,0 +1,27 @@
+"""The operators T that couple pixels. To add one, subclass `Operator`."""
+
+from abc import ABC, abstractmethod
+
+from tvdd.arrays import Array
+
+
+class Operator(ABC):
+    """A linear map from images to data, with ‖T‖ ≤ `norm`.
+
+    An image is real, of shape ``(channels, *shape)``; a complex one is two channels. Data is any real or
+    complex array, with the inner product Re⟨x, y⟩. Results keep the precision of the argument, and are new.
+    """
+
+    shape: tuple[int, ...]
+    channels: int
+    norm: float = 1.0
+
+    @abstractmethod
+    def forward(self, image: Array) -> Array: ...
+
+    @abstractmethod
+    def adjoint(self, data: Array) -> Array: ...
+
+    def normal(self, image: Array) -> Array:
+        """T*T, which is all that an iteration applies. Override it where there is a shortcut."""
+        return self.adjoint(self.forward(image))

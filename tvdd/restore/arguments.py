@@ -1,0 +1,88 @@
+"""Checks of the arrays that the public functions are given."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array, Readable, to_intensity
+from tvdd.decomposition import check_stripes
+from tvdd.errors import InputError
+from tvdd.model.samples import Samples
+from tvdd.options import Settings, check_number
+
+MOST_AXES = 4
+
+
+def readable(array: Any, name: str) -> Readable:
+    """An array of numbers, left on disk if that is where it is."""
+    if isinstance(array, np.ma.MaskedArray) and np.ma.is_masked(array):
+        raise InputError(f"the {name} is a masked array: pass its data, and give its mask to inpaint")
+    lazy = isinstance(getattr(array, "dtype", None), np.dtype) and not hasattr(array, "iloc")
+    if not (lazy and getattr(array, "shape", ())) or isinstance(array, np.matrix | np.ma.MaskedArray):
+        try:
+            array = np.asarray(array)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"the {name} is not an array of numbers ({error})") from error
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"the {name} holds {array.dtype} values: give an array of numbers")
+    if not array.shape or 0 in array.shape:
+        raise InputError(
+            f"the {name} has shape {tuple(array.shape)}: it needs an axis and at least one sample"
+        )
+    return array  # type: ignore[no-any-return]
+
+
+def loaded(array: Any, name: str) -> Array:
+    """An array in memory and in tvdd's units, with every value finite."""
+    source = readable(array, name)
+    values = to_intensity(np.asarray(source[tuple(slice(0, size) for size in source.shape)]))
+    if broken := values.size - np.count_nonzero(np.isfinite(values)):
+        raise InputError(f"the {name} has {broken} NaN or infinite values: replace them")
+    return values
+
+
+def image_samples(image: Any, channel_axis: int | None, settings: Settings) -> Samples:
+    array = readable(image, "image")
+    axes = len(array.shape)
+    if channel_axis is not None:
+        if (
+            isinstance(channel_axis, bool)
+            or not isinstance(channel_axis, Integral)
+            or not -axes <= channel_axis < axes
+        ):
+            raise InputError(f"`channel_axis` {channel_axis!r} is not an axis of shape {tuple(array.shape)}")
+        channel_axis = int(channel_axis) % axes
+    samples = Samples(array, channel_axis)
+    check_space(samples.shape, settings)
+    check_out(settings.out, tuple(array.shape), array.dtype.kind == "c")
+    in_memory = isinstance(array, np.ndarray) and isinstance(settings.out, np.ndarray)
+    if settings.out is image or (in_memory and np.may_share_memory(array, settings.out)):
+        raise InputError("`out` is the image itself: give another array")
+    return samples
+
+
+def check_space(shape: tuple[int, ...], settings: Settings) -> None:
+    if not 1 <= len(shape) <= MOST_AXES:
+        raise InputError(
+            f"shape {shape} has {len(shape)} spatial axes, and tvdd takes 1 to {MOST_AXES}: check `channel_axis`"
+        )
+    check_stripes(settings.stripes, shape[0])
+
+
+def check_out(out: Any, shape: tuple[int, ...], is_complex: bool) -> None:
+    if out is None:
+        return
+    if tuple(getattr(out, "shape", ())) != shape or not hasattr(out, "__setitem__"):
+        raise InputError(f"`out` must be a writable array of shape {shape}")
+    if is_complex and out.dtype.kind != "c":
+        raise InputError(f"the result is complex, and `out` holds {out.dtype}: give a complex array")
+
+
+def given_alpha(alpha: object, *, zero: bool = True) -> float | None:
+    """α as a number, or None for ``"auto"``."""
+    return None if isinstance(alpha, str) and alpha == "auto" else check_number("alpha", alpha, zero=zero)
+
+
+def size_text(shape: tuple[int, ...]) -> str:
+    return "×".join(map(str, shape))

@@ -1,0 +1,120 @@
+"""Recovery from samples of k-space."""
+
+from typing import Any, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvdd.arrays import Array
+from tvdd.errors import InputError, warn
+from tvdd.model.fourier import Fourier, to_corner
+from tvdd.model.linear import LinearProblem
+from tvdd.model.patterns import sampling_pattern
+from tvdd.model.regularizer import Regularizer
+from tvdd.model.samples import from_channels
+from tvdd.options import Options, Origin, check_choice
+from tvdd.restore.arguments import check_out, check_space, given_alpha, loaded, readable, size_text
+from tvdd.restore.linear import SECOND_ORDER, check_memory, linear_settings, restore
+from tvdd.result import Result
+
+# The default α, as a share of the zero-filled image's peak.
+AUTO_ALPHA = 0.004
+
+
+def cs_recover(
+    kspace: ArrayLike,
+    mask: ArrayLike | str | None = None,
+    alpha: float | Literal["auto"] = "auto",
+    *,
+    real: bool = False,
+    maps: ArrayLike | Literal["auto"] | None = None,
+    origin: Origin = "center",
+    **options: Unpack[Options],
+) -> Result:
+    """Recover an image from some of its frequencies, by minimising ``‖mask·(Fu − kspace)‖² + 2α·TV(u)``.
+
+    Parameters
+    ----------
+    kspace
+        Complex, with 1 to 4 axes, or real with a last axis of (real, imaginary).
+    mask
+        Non-zero where k-space is measured: an array that broadcasts to it, one value per line, or
+        ``"radial:22"``, ``"random:0.3"`` or ``"lines:0.3"``. With None, exact zeros are unmeasured.
+    alpha
+        Larger is smoother. ``"auto"`` follows the data's scale.
+    real
+        Solve for a real image instead of a complex one.
+    origin
+        ``"center"``: F is ``fftshift(fftn(ifftshift(u), norm="ortho"))``. ``"corner"``: F is
+        ``fftn(u, norm="ortho")``, and a mask array is laid out likewise.
+    **options
+        See `Options`. `tol` is 1e-3 by default.
+
+    Examples
+    --------
+    >>> cs_recover([0, 0, 6 + 0j, 0], real=True).image
+    array([3., 3., 3., 3.])
+    """
+    settings = linear_settings("cs_recover", options)
+    check_choice("origin", origin, Origin)
+    chosen = given_alpha(alpha, zero=False)
+    values = _as_complex(readable(kspace, "k-space"))
+    shape, precision = values.shape, values.real.dtype
+    check_space(shape, settings)
+    check_out(settings.out, shape, not real)
+    check_memory(shape, 1 if real else 2, settings)
+    measured = values != 0 if mask is None else _sampling_mask(mask, shape, origin)
+    if not measured.any():
+        raise InputError(f"the {'k-space' if mask is None else 'mask'} is all zero, so nothing is measured")
+    values = loaded(np.where(measured, values, 0), "k-space").astype(complex)
+    if origin == "center":
+        values, measured = to_corner(values, len(shape)), np.fft.ifftshift(measured)
+    _check_origin(values, measured, origin)
+
+    operator, data = Fourier(measured, real), values[measured]
+    chosen = (
+        chosen or AUTO_ALPHA * float(np.abs(from_channels(operator.adjoint(data), not real)).max()) or 1.0
+    )
+    problem = LinearProblem(operator, data, chosen, Regularizer.of(settings, len(shape), SECOND_ORDER))
+    return restore(problem, settings, lambda image: from_channels(image.astype(precision), not real))
+
+
+def _as_complex(kspace: Any) -> Array:
+    values = np.asarray(kspace[tuple(slice(0, size) for size in kspace.shape)])
+    values = values.astype(np.result_type(values, np.float32), copy=False)
+    if values.dtype.kind != "c" and values.ndim > 1 and values.shape[-1] == 2:
+        return from_channels(np.moveaxis(values, -1, 0), True)
+    return values
+
+
+def _sampling_mask(mask: Any, shape: tuple[int, ...], origin: Origin) -> Array:
+    if isinstance(mask, str):
+        pattern = sampling_pattern(mask, shape)
+        return pattern if origin == "center" else np.fft.ifftshift(pattern)
+    measured = loaded(mask, "mask") != 0
+    if measured.ndim == 1 and len(measured) != shape[-1] and shape.count(len(measured)) == 1:
+        measured = measured.reshape(-1, *[1] * (len(shape) - 1 - shape.index(len(measured))))
+    try:
+        return np.broadcast_to(measured, shape)
+    except ValueError:
+        raise InputError(
+            f"the mask is {size_text(measured.shape)} but the k-space is {size_text(shape)}: "
+            "give one of that size, or one value per line"
+        ) from None
+
+
+def _check_origin(kspace: Array, measured: Array, origin: Origin) -> None:
+    """Warn if the data or the mask, both now with the origin in the corner, look shifted by half."""
+    low = np.ix_(*[np.arange(-(size // 16), size // 16 + 1) for size in measured.shape])
+    other = "corner" if origin == "center" else "center"
+    for name, weight, ratio in (("k-space", np.abs(kspace) ** 2, 10), ("mask", measured, 2)):
+        near, far = weight[low].sum(), np.fft.ifftshift(weight)[low].sum()
+        if far > ratio * near and (name == "k-space" or measured[low].size > 8):
+            warn(
+                f"the {name} seems to have its zero frequency in the {other}: if so, set `origin` to {other}"
+            )
+            return
+    if not measured.flat[0]:
+        warn(
+            "the zero frequency is not measured, so the image's mean is unknown: check the mask and `origin`"
+        )

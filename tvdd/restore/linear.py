@@ -1,0 +1,42 @@
+"""What the tasks with a coupling operator share: they are solved whole, in memory."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from tvdd.arrays import Array
+from tvdd.engines.workers import open_workers
+from tvdd.errors import InputError
+from tvdd.model.linear import LinearProblem
+from tvdd.options import Settings
+from tvdd.resources import fits, format_size
+from tvdd.result import Result
+from tvdd.solvers.dispatch import deliver, solve_linear
+
+# The weight of TGV's second-order term, relative to the first.
+SECOND_ORDER = 2.0
+# The peak, measured while certifying, for each value of the unknown or the data: a base, and more per axis.
+BYTES_PER_VALUE, BYTES_PER_AXIS = 100, 50
+
+
+def linear_settings(task: str, options: Mapping[str, Any]) -> Settings:
+    settings = Settings.of(options)
+    settings.refuse(f"{task} couples the whole image, so it", "work_dir", "scheduler")
+    return settings
+
+
+def check_memory(shape: tuple[int, ...], channels: int, settings: Settings) -> None:
+    needed = math.prod(shape) * channels * (BYTES_PER_VALUE + BYTES_PER_AXIS * len(shape))
+    if not fits(needed, settings.memory):
+        raise InputError(
+            f"this job couples the whole image and needs about {format_size(needed)} of memory: "
+            "raise `memory`, or restore it slice by slice"
+        )
+
+
+def restore(problem: LinearProblem, settings: Settings, arrange: Callable[[Array], Array]) -> Result:
+    """Solve, and give the image the caller's layout and type with `arrange`."""
+    with open_workers(settings) as workers:
+        result = solve_linear(problem, settings, workers)
+    return dataclasses.replace(result, image=deliver(arrange(result.image), settings))

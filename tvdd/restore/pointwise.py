@@ -1,0 +1,203 @@
+"""Denoising and inpainting: the tasks that stripes solve on their own, at any size."""
+
+import functools
+import math
+from dataclasses import replace
+from typing import Any, Literal, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tvdd.arrays import Box, Readable, Writable, from_intensity, grow, to_intensity, whole, within
+from tvdd.engines.base import piece_size
+from tvdd.engines.block import PIECE
+from tvdd.engines.sharing import shared
+from tvdd.engines.workers import Workers, open_workers
+from tvdd.errors import InputError, warn
+from tvdd.kernels.grid import ABSOLUTE, FIXED, KULLBACK_LEIBLER, SQUARED
+from tvdd.model.energy import Energy
+from tvdd.model.pointwise import PointwiseProblem, surroundings
+from tvdd.model.regularizer import Regularizer
+from tvdd.model.samples import Samples
+from tvdd.model.survey import Survey
+from tvdd.options import Noise, Options, Settings, check_choice, check_number
+from tvdd.restore.arguments import given_alpha, image_samples, readable, size_text
+from tvdd.result import Result
+from tvdd.solvers.dispatch import solve_pointwise
+from tvdd.solvers.loop import Monitor
+from tvdd.tuning.denoising import denoising_alpha
+
+FIDELITIES = {"gaussian": SQUARED, "impulse": ABSOLUTE, "poisson": KULLBACK_LEIBLER}
+# TGV's second-order weight, relative to its first-order one.
+DENOISING_SECOND_ORDER = 2.0
+INPAINTING_SECOND_ORDER = 0.35
+PAPER_INPAINTING_ALPHA = 0.01
+
+
+def denoise(
+    image: ArrayLike | Readable,
+    alpha: float | Literal["auto"] = "auto",
+    *,
+    channel_axis: int | None = None,
+    noise: Noise = "gaussian",
+    sigma: float | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Remove noise, by minimising ``fidelity(u, image) + 2α·TV(u)``.
+
+    Parameters
+    ----------
+    image
+        Real or complex, with 1 to 4 spatial axes. bool, uint8 and uint16 count as 0..1.
+        Zarr, Dask and memory-mapped arrays are read piece by piece.
+    alpha
+        Larger is smoother, and 0 returns the image. ``"auto"`` chooses it from the noise.
+    channel_axis
+        The axis that holds colours, if any.
+    noise
+        The fidelity: squared error for ``"gaussian"``, absolute error for ``"impulse"``,
+        and the Kullback–Leibler divergence for ``"poisson"``.
+    sigma
+        The standard deviation of Gaussian noise, for ``"auto"`` to use in place of its estimate.
+    **options
+        See `Options`. `tol` is 1e-4 by default, and 1e-3 with TGV.
+
+    Examples
+    --------
+    >>> denoise([0.0, 0.0, 1.0, 1.0], alpha=0.5).image
+    array([0.25, 0.25, 0.75, 0.75])
+    """
+    check_choice("noise", noise, Noise)
+    settings = Settings.of(options, tol=1e-3 if options.get("regularizer") == "tgv" else 1e-4)
+    chosen = given_alpha(alpha)
+    if sigma is not None:
+        sigma = check_number("sigma", sigma)
+        if chosen is not None or noise != "gaussian":
+            raise InputError("`sigma` only guides `alpha` auto with `noise` gaussian: leave it out")
+    if noise != "gaussian" and settings.method != "primal-dual":
+        raise InputError(f"`method` {settings.method} does not support `noise` {noise}: use primal-dual")
+    samples = image_samples(image, channel_axis, settings)
+    regularizer = Regularizer.of(settings, len(samples.shape), DENOISING_SECOND_ORDER)
+
+    with open_workers(settings) as workers, shared(samples, settings, workers) as samples:
+        region = whole(samples.shape)
+        survey = _survey(samples, region, settings, workers)
+        if survey.broken:
+            raise InputError(
+                f"the image has {survey.broken} NaN or infinite values: fill them with inpaint first"
+            )
+        if noise == "poisson" and (samples.array.dtype.kind == "c" or survey.low.min() < 0):
+            raise InputError("`noise` poisson needs counts, but the image has negative or complex values")
+        problem = PointwiseProblem(samples, survey, region, 1.0, regularizer, FIDELITIES[noise])
+        if chosen is None:
+            chosen = denoising_alpha(problem, sigma, workers)
+        if chosen == 0:
+            return _unchanged(problem, 0.0, settings, workers)
+        return solve_pointwise(replace(problem, alpha=chosen), settings, workers)
+
+
+def inpaint(
+    image: ArrayLike | Readable,
+    mask: ArrayLike | Readable | None = None,
+    alpha: float | None = None,
+    *,
+    channel_axis: int | None = None,
+    **options: Unpack[Options],
+) -> Result:
+    """Fill in missing pixels.
+
+    Parameters
+    ----------
+    image, channel_axis
+        As in `denoise`. Values under the mask are never looked at.
+    mask
+        Non-zero where a pixel is missing. It has the spatial shape, or its last axes to apply to every slice.
+        A pixel that holds NaN or infinity is missing too, and with None only those are.
+    alpha
+        With None, known pixels stay exactly as they are and TV alone is minimised. With a number they are
+        denoised as well. The paper's methods need one, and take 0.01.
+    **options
+        See `Options`. `tol` is 1e-3 by default.
+
+    Examples
+    --------
+    >>> inpaint([[2.0, 2.0, 2.0], [2.0, 9.0, 2.0]], [[0, 0, 0], [0, 1, 0]]).image
+    array([[2., 2., 2.],
+           [2., 2., 2.]])
+    """
+    settings = Settings.of(options)
+    if alpha is not None:
+        alpha = check_number("alpha", alpha) or None  # The limit as α falls to 0.
+    if alpha is None and settings.method != "primal-dual":
+        alpha = PAPER_INPAINTING_ALPHA
+    samples = image_samples(image, channel_axis, settings)
+    samples = replace(samples, mask=None if mask is None else _hole_mask(mask, samples.shape))
+    regularizer = Regularizer.of(settings, len(samples.shape), INPAINTING_SECOND_ORDER)
+
+    with open_workers(settings) as workers, shared(samples, settings, workers) as samples:
+        region = whole(samples.shape)
+        survey = _survey(samples, region, settings, workers)
+        if survey.broken:
+            if mask is not None:
+                warn(f"{survey.broken} NaN or infinite values lie outside the mask, and were filled too")
+            samples = replace(samples, holes=True)
+            survey = _survey(samples, region, settings, workers)
+        if not survey.known:
+            raise InputError("every pixel is missing, so there is nothing to fill from: check the mask")
+        if survey.holes is None:
+            warn(
+                "no pixel is missing, so "
+                + ("the image is only denoised" if alpha else "nothing was changed")
+            )
+        if alpha is not None:
+            return solve_pointwise(
+                PointwiseProblem(samples, survey, region, alpha, regularizer), settings, workers
+            )
+        if survey.holes is None:
+            return _unchanged(
+                PointwiseProblem(samples, survey, region, 1.0, regularizer), None, settings, workers
+            )
+        if (around := grow(survey.holes, surroundings(regularizer), samples.shape)) != region:
+            survey = _survey(samples, around, settings, workers)
+        return solve_pointwise(
+            PointwiseProblem(samples, survey, around, 0.5, regularizer, FIXED), settings, workers
+        )
+
+
+def _hole_mask(mask: Any, shape: tuple[int, ...]) -> Readable:
+    marked = readable(mask, "mask")
+    if tuple(marked.shape) != shape[-len(marked.shape) :]:
+        raise InputError(
+            f"the mask is {size_text(marked.shape)} but the image is {size_text(shape)}: "
+            "they must match, apart from the image's `channel_axis`"
+        )
+    return marked
+
+
+def _survey(samples: Samples, box: Box, settings: Settings, workers: Workers) -> Survey:
+    pieces = samples.pieces(box, piece_size(settings, PIECE if workers.client is None else 8 * PIECE))
+    return Survey.of(samples, pieces, workers.anywhere, digest=settings.work_dir is not None)
+
+
+def _unchanged(
+    problem: PointwiseProblem, alpha: float | None, settings: Settings, workers: Workers
+) -> Result:
+    """The result of a problem that its input solves."""
+    samples = problem.samples
+    out = np.empty(samples.array.shape, samples.result_type) if settings.out is None else settings.out
+    pieces = samples.pieces(whole(samples.shape), piece_size(settings, PIECE), stored_in=out)
+    variation = workers.locally(functools.partial(_copy_piece, problem, out), pieces)
+    monitor = Monitor(settings, max_iter=0)
+    monitor.log(0, Energy(0.0, 0.0 if alpha is None else math.fsum(variation), 0.0))
+    return monitor.result(out, alpha)
+
+
+def _copy_piece(problem: PointwiseProblem, out: Writable, box: Box) -> float:
+    """Copy a box to `out`, exactly if the types agree, and return its share of the TV."""
+    samples, regularizer = problem.samples, problem.regularizer
+    stored = np.asarray(samples.array[samples.with_channels(box)])
+    same = stored.dtype.newbyteorder("=") == out.dtype.newbyteorder("=")
+    out[samples.with_channels(box)] = stored if same else from_intensity(to_intensity(stored), out.dtype)
+    around = grow(box, 1, samples.shape)
+    lengths = regularizer.lengths(regularizer.gradient(samples.intensities(around).astype(float)))
+    return float(lengths[(..., *within(box, around))].sum())

@@ -1,0 +1,1 @@
+"""Iteration schemes, one per module."""

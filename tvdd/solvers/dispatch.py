@@ -1,0 +1,51 @@
+"""Which solver takes which problem."""
+
+import math
+
+from tvdd.arrays import Array, from_intensity, whole
+from tvdd.engines.workers import Workers
+from tvdd.kernels.grid import FIXED
+from tvdd.model.linear import LinearProblem
+from tvdd.model.pointwise import PointwiseProblem
+from tvdd.options import Settings
+from tvdd.resources import fits
+from tvdd.result import Result
+from tvdd.solvers import direct, primal_dual, splitting
+from tvdd.solvers.loop import Monitor
+
+
+def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
+    monitor, samples = Monitor(settings, primal_dual.MAX_ITER), problem.samples
+    if _is_plain_signal(problem, settings):
+        signal = direct.minimise(samples.intensities().ravel(), problem.alpha, monitor)
+        image = deliver(signal.astype(samples.result_type, copy=False).reshape(samples.array.shape), settings)
+    else:
+        image = primal_dual.minimise(problem, settings, workers, monitor)
+    return monitor.result(image, None if problem.fidelity == FIXED else problem.alpha)
+
+
+def solve_linear(problem: LinearProblem, settings: Settings, workers: Workers) -> Result:
+    """The result's image has channels first, on the operator's domain. `out` is left to the caller."""
+    monitor = Monitor(settings, splitting.MAX_ITER)
+    return monitor.result(splitting.minimise(problem, settings, workers, monitor), problem.alpha)
+
+
+def deliver(image: Array, settings: Settings) -> Array:
+    """Hand over an image that was made in memory."""
+    if settings.out is None:
+        return image
+    settings.out[whole(image.shape)] = from_intensity(image, settings.out.dtype)
+    return settings.out  # type: ignore[return-value]
+
+
+def _is_plain_signal(problem: PointwiseProblem, settings: Settings) -> bool:
+    shape = problem.samples.shape
+    length = math.prod(shape)
+    return (
+        (length, 1.0) in zip(shape, problem.regularizer.weights, strict=True)
+        and problem.samples.channels == 1
+        and problem.strongly_convex
+        and problem.regularizer.second_order is None
+        and (settings.work_dir, settings.scheduler) == (None, None)
+        and fits(length * direct.BYTES_PER_SAMPLE, settings.memory)
+    )

@@ -1,0 +1,16 @@
+"""Which precision to iterate in."""
+
+from typing import Any
+
+import numpy as np
+
+# Single precision halves the time and the memory, and serves down to this gap.
+SINGLE_TOL = 1e-5
+# It also needs α, relative to the data's range, within this factor of 1, as the kernels square it.
+SINGLE_ALPHA = 1e9
+
+
+def precisions(tol: float, relative_alpha: float) -> list[np.dtype[Any]]:
+    """The types to try in turn."""
+    single = tol >= SINGLE_TOL and 1 / SINGLE_ALPHA < relative_alpha < SINGLE_ALPHA
+    return [np.dtype(np.float32), np.dtype(np.float64)][0 if single else 1 :]

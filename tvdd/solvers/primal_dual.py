@@ -1,0 +1,44 @@
+"""The default method for denoising and inpainting: primal-dual rounds on overlapping stripes."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from tvdd.engines import open_engine
+from tvdd.engines.base import Engine
+from tvdd.engines.workers import Workers
+from tvdd.model.pointwise import PointwiseProblem
+from tvdd.options import Settings
+from tvdd.solvers.loop import Monitor
+from tvdd.solvers.precision import precisions
+from tvdd.solvers.step_sizes import StepSizes
+
+MAX_ITER = 200_000
+
+
+def minimise(problem: PointwiseProblem, settings: Settings, workers: Workers, monitor: Monitor) -> Any:
+    """Return the image. If single precision stalls short of `tol`, start again in double."""
+    for dtype in precisions(settings.tol, problem.radius):
+        problem = dataclasses.replace(problem, dtype=dtype)
+        with open_engine(problem, settings, workers) as engine:
+            _iterate(problem, engine, monitor)
+            if monitor.status != "stalled" or dtype == np.float64:
+                return engine.export(settings.out)
+        monitor.status = None
+        del engine
+
+
+def _iterate(problem: PointwiseProblem, engine: Engine, monitor: Monitor) -> None:
+    sizes, first = StepSizes(problem), monitor.iteration
+    if saved := engine.saved():
+        sizes.tau = saved["tau"]
+        monitor.restore(saved)
+    elif not monitor.history:
+        monitor.log(0, problem.energy(engine.round(sizes.take(0))))
+    while monitor.status is None:
+        count, before = min(engine.plan.steps, monitor.remaining), monitor.iteration - first
+        sums = engine.round(sizes.take(count))
+        sizes.adapt(sums, before, before + count)
+        monitor.log(count, problem.energy(sums))
+        engine.save(lambda: {"tau": sizes.tau, **monitor.as_json()})

@@ -1,0 +1,1 @@
+"""Choosing α from the data."""
