@@ -4,8 +4,9 @@ import errno
 import os
 import shutil
 import tempfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from tvdd.errors import InputError
@@ -33,23 +34,21 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 def staged(path: Path) -> Iterator[Path]:
     """Like `atomic_path`, and the block's own exceptions pass unchanged.
 
-    The path lies in a hidden folder beside the output. Whatever else is written there, such as the header of a
-    pair of files, is moved too.
+    The path lies in a hidden folder beside the output. Whatever else is written there, such as the header
+    of a pair of files, is moved too.
     """
-    with blame(path, "write"):
-        check_destination(path)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=PREFIX, dir=path.parent))
-    try:
+    with ExitStack() as cleanup:
         with blame(path, "write"):
+            check_destination(path)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            folder = _claim_folder(path, cleanup) or Path(tempfile.mkdtemp(prefix=PREFIX, dir=path.parent))
+            cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
             (folder / "new").mkdir()
         yield folder / "new" / path.name
         with blame(path, "write"):
             # The named file goes last: once it is there, so is the rest.
             for entry in sorted((folder / "new").iterdir(), key=lambda entry: entry.name == path.name):
                 _publish(entry, path.parent / entry.name, aside=folder / "old")
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 def scratch_path(temporary: Path) -> Path:
@@ -84,6 +83,34 @@ def allocate(path: Path, size: int) -> None:
             # This system cannot reserve space without filling it.
             while (missing := size - file.tell()) > 0:
                 file.write(bytes(min(missing, 1 << 24)))
+
+
+def _claim_folder(path: Path, cleanup: ExitStack) -> Path | None:
+    """The hidden folder that is named after the output, locked and empty. None if it is in use.
+
+    A killed run cannot clean up, but its lock dies with it, so the next run frees the space.
+    """
+    folder = path.with_name(f"{PREFIX}{zlib.crc32(os.fsencode(path.name)):08x}")
+    try:
+        import fcntl
+
+        folder.mkdir(mode=0o700, exist_ok=True)
+        handle = os.open(folder, os.O_RDONLY | os.O_NOFOLLOW)
+        cleanup.callback(os.close, handle)
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        status = os.fstat(handle)
+        if status.st_uid != os.geteuid() or not os.path.samestat(status, folder.stat()):
+            return None
+    except (ImportError, BlockingIOError):
+        return None
+    except OSError:  # Some network file systems have no locks.
+        with suppress(OSError):
+            folder.rmdir()
+        return None
+    for name in ("new", "old"):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    (folder / "scratch").unlink(missing_ok=True)
+    return folder
 
 
 def _is_replaceable_store(folder: Path) -> bool:

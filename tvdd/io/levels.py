@@ -18,18 +18,19 @@ SLACK = 1e-5
 
 @dataclass(frozen=True)
 class Conversion:
-    """Stored values to another type: ``(intensity − offset) · gain``, of the magnitude if the type is real."""
+    """Stored values to another type: ``(intensity − offset) · gain``, or that of their magnitude."""
 
     dtype: np.dtype[Any]
     offset: float = 0.0
     gain: float = 1.0
+    magnitude: bool = False
 
     def __call__(self, values: Array) -> Array:
         plain = (self.offset, self.gain) == (0, 1)
         if plain and (values.dtype == self.dtype or _own_integers(values.dtype, self.dtype)):
             return values.astype(self.dtype, copy=False)
         values = to_intensity(values)
-        if values.dtype.kind == "c" and self.dtype.kind != "c":
+        if self.magnitude or (values.dtype.kind == "c" and self.dtype.kind != "c"):
             values = np.abs(values)
         if not plain:
             values = (values.astype(np.float64) - self.offset) * self.gain
@@ -65,7 +66,7 @@ def fit(
     top = 1 if target.kind == "b" else int(np.iinfo(target).max)
     gain = 1 / full_scale(target)
     if peak_is_white:
-        low, high = 0.0, high if high > 0 else 1.0
+        low, high = 0.0, max(-low, high) or 1.0
     elif source.kind != "f":
         # Counts stay counts wherever the new type has room for them.
         scale = full_scale(source)
@@ -78,8 +79,8 @@ def fit(
         return Conversion(target), []
     if low == high:
         low, high = min(low, 0), max(high, 0)
-    note = f"scaled {low:.6g}..{high:.6g} to 0..{top} to store it as {target.name}; floats in TIFF or NPY keep the values"
-    return Conversion(target, low, gain * top / (high - low)), [note]
+    note = f"scaled {low:.6g}..{high:.6g} to 0..{top} to fit {target.name}; TIFF and NPY can keep the values"
+    return Conversion(target, low, gain * top / (high - low), peak_is_white), [note]
 
 
 def _own_integers(*types: np.dtype[Any]) -> bool:

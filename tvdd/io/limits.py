@@ -12,7 +12,7 @@ from tvdd.errors import InputError
 MAX_PIXELS = 4_000_000_000
 """The most that is decoded in one piece. Files that are read piece by piece may hold more."""
 MAX_EXPANSION = 2000
-"""Above `MAX_PIXELS`, the most that a file may grow in decoding. Deflate reaches about 1000 on a blank page."""
+"""Above `MAX_PIXELS`, the most that a file may grow in decoding. Deflate reaches 1000 on a blank page."""
 LAZY_BYTES = 32 << 20
 """Larger arrays stay on disk, if their format allows it."""
 # A decoder holds the file's bytes, its own buffer and the array at once.

@@ -40,8 +40,8 @@ def read_mask(
 ) -> Mask:
     """Read the holes of `picture`: True is missing.
 
-    The mask has the picture's spatial shape, or its trailing axes. Any other size is an error that names both.
-    It is inverted first and then grown by `grow` pixels. Empty and full masks are left to `inpaint`.
+    The mask has the picture's spatial shape, or its trailing axes. Any other size is an error that names
+    both. It is inverted first and then grown by `grow` pixels. Empty and full masks are left to `inpaint`.
     `key` is used only if the file holds several arrays.
     """
     source = _read_source(path, key)
@@ -51,8 +51,8 @@ def read_mask(
         if 0.5 < (share := _share(values)) < 1:
             advice = "leave out `invert_mask`" if invert else "give `invert_mask`"
             notes.append(f"the mask marks {share:.0%} as missing: if that is the part to keep, {advice}")
-        if picture.stack_last and values.shape == picture.spatial_shape[:2] != picture.spatial_shape:
-            values = Repeated(values, picture.spatial_shape[2:])
+        if picture.stack_last:
+            values = Repeated(values, picture.spatial_shape[len(values.shape) :])
         return Mask(values if source.lazy else load(values), tuple(notes))
 
 
@@ -73,13 +73,24 @@ def color_mask(picture: Picture, color: str, *, invert: bool = False, grow: int 
         return Mask(values if picture.lazy else load(values), tuple(notes))
 
 
-def read_sampling_mask(path: str | os.PathLike[str], *, invert: bool = False, key: str | None = None) -> Mask:
+def read_sampling_mask(
+    path: str | os.PathLike[str],
+    kspace: Picture | None = None,
+    *,
+    invert: bool = False,
+    key: str | None = None,
+) -> Mask:
     """Read which frequencies were measured, as an array: True is measured.
 
     The shape is the file's, so a line mask may be 1-D, one row or one column. The caller checks the size.
+    Given `kspace`, a BART mask for BART data keeps the direction that its dimensions give it.
     """
     source = _read_source(path, key)
     with blame(source.path, "read"):
+        if kspace is not None and source.format == kspace.format == "cfl":
+            from tvdd.io.formats.bart import align
+
+            source = align(source, kspace)
         values, notes = binarize(_find_channels(source, None), weights=True)
         return Mask(load(_holes(values, invert, 0)), tuple(notes))
 
@@ -103,7 +114,7 @@ def _fits(shape: tuple[int, ...], picture: Picture) -> bool:
     # One row would fit a picture's last axis, but is far more likely the wrong file than a mask of columns.
     if len(shape) < min(2, len(space)):
         return False
-    return shape == space[-len(shape) :] or (picture.stack_last and shape == space[:2])
+    return shape == (space[: len(shape)] if picture.stack_last else space[-len(shape) :])
 
 
 def _match(values: Readable, picture: Picture) -> Readable:

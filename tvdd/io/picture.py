@@ -71,7 +71,7 @@ class Picture:
     axes_named
         Whether the file or the caller said what the axes mean. False for a plain array.
     stack_last
-        Whether the planes of a stack span the first two spatial axes, as in NIfTI and MATLAB, not the last two.
+        Whether the planes of a stack span the first spatial axes, as in NIfTI and MATLAB, not the last.
     spacing
         The distance between samples along each of `spatial_axes`, if the file gives it.
     color
@@ -149,7 +149,7 @@ class Picture:
 
 
 def from_pixels(pixels: Readable, color: Color, metadata: Metadata | None = None, planes: int = 2) -> Picture:
-    """A picture from `planes` spatial axes and perhaps one of channels, where one channel too many is alpha."""
+    """A picture from `planes` spatial axes and perhaps one of channels. One channel too many is alpha."""
     count = {"grey": 1, "rgb": 3, "cmyk": 4}[color]
     stored = pixels.shape[-1] if len(pixels.shape) > planes else None
     alpha = Channels(pixels, count, count + 1) if stored == count + 1 else None

@@ -149,6 +149,7 @@ def _guess_channel_axis(picture: Picture) -> Picture:
         )
     if last >= 1 and (short := [axis for axis in (0, last) if 2 <= shape[axis] <= 4]):
         return picture.noting(
-            f"read {size} as {last + 1}-D with no channels; `channel_axis` {short[-1]} takes that axis as channels"
+            f"read {size} as {last + 1}-D with no channels; "
+            f"`channel_axis` {short[-1]} takes that axis as channels"
         )
     return picture

@@ -47,7 +47,7 @@ class View:
 
 @dataclass(frozen=True, eq=False)
 class Attributed(View):
-    """A file's array in this machine's byte order. Damage that shows only later is still blamed on the file."""
+    """A file's array in this machine's byte order. Damage that shows late is still blamed on the file."""
 
     path: Path
 
@@ -76,7 +76,7 @@ class Mapped(View):
 
 @dataclass(frozen=True, eq=False)
 class Reduced(View):
-    """A function of each pixel, which takes the channels on the last axis and returns True or False."""
+    """A function of each pixel, which takes the channels on the last axis."""
 
     axis: int
     function: Callable[[Array], Array]
@@ -87,7 +87,7 @@ class Reduced(View):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(bool)
+        return self.function(np.zeros((1, self.source.shape[self.axis]), self.source.dtype)).dtype
 
     def __getitem__(self, box: Box) -> Array:
         pixels = self.source[(*box[: self.axis], slice(0, self.source.shape[self.axis]), *box[self.axis :])]

@@ -33,7 +33,7 @@ class Sink:
 
 @dataclass(frozen=True)
 class Output:
-    """A file that can hold the result. `plan` makes one; it is picklable, and holds no samples of the input."""
+    """A file that can hold the result. `plan` makes one."""
 
     path: Path
     format: Format
@@ -55,7 +55,7 @@ class Output:
 
     @contextmanager
     def open(self) -> Iterator[Sink]:
-        """Take the result box by box, from threads or other processes. The file appears when the block ends."""
+        """Take the result box by box, from threads or processes. The file appears when the block ends."""
         direct = levels.always_fits(self.source_type, self.dtype)
         with staged(self.path) as temporary:
             if direct and (array := self._create(temporary)) is not None:
@@ -89,7 +89,8 @@ class Output:
             conversion, notes = levels.fit(values, self.source_type, self.dtype, self.peak_is_white)
             picture = self.template.replace(samples=Mapped(values, conversion))
             if picture.alpha is not None:
-                picture = picture.replace(alpha=Mapped(picture.alpha, levels.Conversion(self.dtype)))
+                conversion, _ = levels.fit(picture.alpha, picture.alpha.dtype, self.dtype, False)
+                picture = picture.replace(alpha=Mapped(picture.alpha, conversion))
             self.format.module.write(temporary, picture, self.encoding)
         return self._type_notes() + notes
 
@@ -133,8 +134,9 @@ def plan(
         chosen = _choose_format(path, format)
         _check_quality(chosen, quality)
         source_type = picture.dtype if result_type is None else np.dtype(result_type)
+        source_type = float_type(source_type) if from_kspace else source_type
         # A complex TIFF stays one. Any other complex result is meant for viewers, which cannot show it.
-        magnitude = chosen.name == "tiff" and (picture.format != "tiff" or result_type is not None)
+        magnitude = chosen.name == "tiff" and (picture.format != "tiff" or from_kspace)
         template = _without_coils(picture) if from_kspace else picture
         output = Output(
             path,

@@ -114,7 +114,7 @@ def by_suffix(suffix: str) -> Format | None:
 
 
 def identify(path: Path) -> Format:
-    """The format of an existing file. Pictures are often misnamed, so their first bytes outrank the suffix."""
+    """The format of an existing file. Pictures are often misnamed, so first bytes outrank the suffix."""
     named = by_suffix(split_name(path)[1])
     if path.is_dir():
         if not any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup")):

@@ -48,6 +48,14 @@ def read(path: Path, selection: Selection) -> Picture:
     return picture
 
 
+def align(mask: Picture, kspace: Picture) -> Picture:
+    """A mask with axes of length 1 for those spatial dimensions of the k-space that it is constant along."""
+    own = mask.metadata.native
+    places = [p for p in own if p not in SPACE] + sorted({*own, *kspace.metadata.native} & {*SPACE})
+    axes = tuple(own.index(place) if place in own else None for place in places)
+    return mask.replace(samples=Rearranged(mask.samples, axes))
+
+
 def check(picture: Picture) -> None:
     if len(picture.spatial_axes) - (picture.slice_axis is not None) > len(SPACE) + 1:
         raise InputError(f"BART has no dimensions for data of shape {dimensions(picture.shape)}: write NPY")

@@ -11,7 +11,7 @@ from tvdd.io.views import boxes, load
 
 
 def check_flat(picture: Picture, name: str, *, side: int, alpha: bool = False, cmyk: bool = False) -> None:
-    """Refuse what a format with that longest `side`, and with or without transparency and CMYK, cannot hold."""
+    """Refuse what a format cannot hold, given its longest `side` and whether it has alpha and CMYK."""
     plane = _plane(picture)
     if len(plane) != 2 or _channels(picture) > 4:
         raise InputError(
@@ -29,8 +29,8 @@ def check_flat(picture: Picture, name: str, *, side: int, alpha: bool = False, c
 def pixels_of(picture: Picture, *, alpha: bool = True) -> Array:
     """Rows × columns, with channels last if there are several. Only a single channel stays bool."""
     pixels = load(array_of(picture) if alpha else picture.samples)
-    if picture.channel_axis is not None:
-        pixels = np.moveaxis(pixels, picture.channel_axis, -1)
+    if (axis := _channel_axis(picture)) is not None:
+        pixels = np.moveaxis(pixels, axis, -1)
     pixels = pixels.reshape(*_plane(picture), -1)
     if pixels.shape[-1] == 1:
         return np.ascontiguousarray(pixels[..., 0])
@@ -43,11 +43,16 @@ def several_frames(count: int) -> InputError:
     )
 
 
+def _channel_axis(picture: Picture) -> int | None:
+    """Colours are colours again in the file, whichever axis was taken for channels in restoring."""
+    if picture.color in ("rgb", "cmyk"):
+        return len(picture.shape) - 1
+    return picture.channel_axis if len(picture.shape) > 2 else None
+
+
 def _plane(picture: Picture) -> tuple[int, ...]:
     """The spatial shape, without axes of length 1 that a flat picture has no use for."""
-    plane = list(picture.spatial_shape)
-    if picture.color == "rgb" and picture.channel_axis is None:
-        plane.pop()  # The colours were restored as a third dimension, and are colours again now.
+    plane = [size for axis, size in enumerate(picture.shape) if axis != _channel_axis(picture)]
     while len(plane) > 2 and 1 in plane:
         plane.remove(1)
     return tuple(plane)

@@ -11,6 +11,7 @@ from tvdd.errors import InputError
 MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "?"}
 # Spaces and apostrophes between digits only ever group thousands.
 GROUPING = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
+FULL_WIDTH_SHIFT = 0xFEE0
 EXPONENT = r"(?:[eE][-+]?\d+)?"
 STYLES = {
     point: re.compile(
@@ -32,13 +33,8 @@ def is_number(cell: str) -> bool:
 
 def parse_column(cells: Sequence[str], lines: Sequence[int], delimiter: str) -> tuple[Array, str]:
     """The values, NaN where missing, and the decimal mark. One mark must explain the whole column."""
-    try:
-        if "_" not in "".join(cells):  # Python would read 1_0 as 10.
-            return np.array([float(cell) for cell in cells]), "," if _commas_expected(
-                cells, delimiter
-            ) else "."
-    except ValueError:
-        pass
+    if plain := _plain_floats(cells):
+        return np.array(plain), "."
     cells = ["nan" if is_missing(cell) else _tidy(cell) for cell in cells]
     numerals = [
         (line, c) for line, c in zip(lines, cells, strict=True) if c != "nan" and not INFINITY.fullmatch(c)
@@ -48,14 +44,22 @@ def parse_column(cells: Sequence[str], lines: Sequence[int], delimiter: str) -> 
     return np.array([float(cell.replace(group, "").replace(point, ".")) for cell in cells]), point
 
 
-def _commas_expected(cells: Sequence[str], delimiter: str) -> bool:
-    """Whole numbers show no mark, and a spreadsheet that separates by semicolons expects commas."""
-    return delimiter == ";" and "." not in "".join(cells)
+def _plain_floats(cells: Sequence[str]) -> list[float] | None:
+    """The quick way, for a column whose first cells prove a decimal point. Python would take 1_0 for 10."""
+    proven = any("." in cell and not STYLES[","].fullmatch(cell.strip()) for cell in cells[:100])
+    try:
+        return list(map(float, cells)) if proven and "_" not in "".join(cells) else None
+    except ValueError:
+        return None
 
 
 def _tidy(cell: str) -> str:
     cell = cell.strip()
-    return cell if cell.isascii() and "'" not in cell else GROUPING.sub("", cell).replace("\u2212", "-")
+    if cell.isascii() and "'" not in cell:
+        return cell
+    cell = GROUPING.sub("", cell).replace("\u2212", "-")
+    # Full-width digits are digits. Superscripts are not, though Unicode would fold them too.
+    return "".join(chr(ord(c) - FULL_WIDTH_SHIFT) if "\uff01" <= c <= "\uff5e" else c for c in cell)
 
 
 def _decimal_mark(numerals: Sequence[tuple[int, str]], delimiter: str) -> str:
@@ -69,13 +73,21 @@ def _decimal_mark(numerals: Sequence[tuple[int, str]], delimiter: str) -> str:
         raise InputError(f"{cell[:40]!r} on line {line} {problem}: correct it, or leave the cell empty")
     if any(misfits.values()):
         return "," if misfits["."] else "."
-    # Every mark is followed by three digits, so it could be either.
-    commas = [(line, cell) for line, cell in numerals if "," in cell]
-    if not commas:
-        return "," if _commas_expected([cell for _, cell in numerals], delimiter) else "."
-    if len(commas) == len(numerals) or (delimiter == ";" and not any("." in cell for _, cell in numerals)):
-        return ","
-    line, cell = commas[0]
+    return _likely_mark(numerals, delimiter)
+
+
+def _likely_mark(numerals: Sequence[tuple[int, str]], delimiter: str) -> str:
+    """The decimal mark of a column in which every mark is followed by three digits, so could be either."""
+    marked = [(line, cell) for line, cell in numerals if "," in cell or "." in cell]
+    if not marked:
+        return "," if delimiter == ";" else "."  # What the spreadsheet that wrote it will expect.
+    line, cell = marked[0]
+    point = "," if "," in cell else "."
+    usual = point == ("," if delimiter == ";" else ".")
+    # A program that writes 7 rather than 7.000 would write 1.5 rather than 1.500.
+    trimmed = not any(cell.endswith("0") for _, cell in marked)
+    if len(marked) == len(numerals) or (usual and trimmed):
+        return point
     raise InputError(
-        f"the comma in {cell!r} on line {line} may mark decimals or thousands: save the numbers without grouping"
+        f"the {point!r} in {cell!r} on line {line} may mark decimals or thousands: save without grouping"
     )

@@ -10,8 +10,6 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from tvdd.arrays import Array
 from tvdd.errors import InputError
 from tvdd.io.formats.numerals import is_missing, is_number, parse_column
@@ -22,8 +20,11 @@ BOM = "\ufeff"
 SPACES = " "
 DELIMITERS = ("\t", ";", "|", ",", SPACES)
 NO_DELIMITER = "\x1f"
-COMMENT_MARKS = ("#", "%", "//")
+COMMENT_MARKS = ("#", "%", "//", "```")
 SAMPLE_ROWS = 200
+SPREADSHEET_ERROR = r"\s*#(N/A|DIV/0!|NUM!|VALUE!|REF!|NAME\?)"
+DAMAGED_NUMBER = re.compile(rf"^{SPREADSHEET_ERROR}|(^|\s)[-+~<>(]?\d+[.,]\d+")
+WHOLE_NUMBER = re.compile(r"(^|\s)[-+~<>(]?\d+[-)]?($|\s)")
 SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
@@ -46,6 +47,7 @@ class Table:
     headings: list[Row]
     rows: list[Row]
     numeric: list[int]
+    notes: list[str]
 
     @property
     def names(self) -> list[str]:
@@ -75,17 +77,19 @@ def read_table(path: Path) -> Table:
     first = _first_data_row(rows, numeric)
     headings, data = rows[:first], _without_summaries(rows[:first], rows[first:])
     _check_widths(data, headings)
+    notes = _notes(rows, first, data)
     if not headings:
         headings = _commented_heading(lines[: data[0].start], delimiter)
-    return Table(lines, encoding, BOM if text.startswith(BOM) else "", delimiter, headings, data, numeric)
+    bom = BOM if text.startswith(BOM) else ""
+    return Table(lines, encoding, bom, delimiter, headings, data, numeric, notes)
 
 
 def decode(data: bytes) -> tuple[str, str]:
-    """The text and its encoding. An unknown code page can garble names only, and is written back unchanged."""
+    """The text and its encoding. An unknown code page garbles names at worst, and is written back as is."""
     for encoding in MARKED_ENCODINGS:
         if data.startswith(BOM.encode(encoding)):
             return data.decode(encoding), encoding
-    if b"\0" in (start := data[:256]):
+    if 4 * (start := data[:256]).count(0) > len(start):
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
         return data.decode(encoding), encoding
     try:
@@ -127,7 +131,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS) and not re.match(r"\s*#(N/A|DIV|NUM|VALUE|REF)", line)
+    return line.lstrip().startswith(COMMENT_MARKS) and not re.match(SPREADSHEET_ERROR, line)
 
 
 def _commas_are_decimal(lines: Sequence[str]) -> bool:
@@ -156,29 +160,28 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
 
 
 def _first_data_row(rows: Sequence[Row], numeric: Sequence[int]) -> int:
-    """Where the data begins. A row with a typing error in it must not pass for a heading."""
-    width = Counter(len(row.cells) for row in rows[-SAMPLE_ROWS:][::-1]).most_common(1)[0][0]
+    """Where the data begins. A first row with a gap or a typing error must not pass for a heading."""
 
-    def is_data(row: Row) -> bool:
-        cells = [cell for column, cell in enumerate(row.cells) if column in numeric]
-        whole = len(row.cells) > numeric[-1] or (2 * len(row.cells) > width and any(map(is_number, cells)))
-        return whole and all(is_number(cell) or is_missing(cell) for cell in cells)
+    def values(index: int) -> list[str]:
+        cells = rows[index].cells
+        return [cells[column].strip() if column < len(cells) else "" for column in numeric]
 
-    def is_padded_title(row: Row) -> bool:
-        return not any(map(is_number, row.cells)) and width > 1
+    def is_clean(index: int) -> bool:
+        cells = values(index)
+        return any(map(is_number, cells)) and all(is_number(cell) or is_missing(cell) for cell in cells)
 
-    clean = [index for index, row in enumerate(rows[: 10 * SAMPLE_ROWS]) if is_data(row)]
-    first = next((index for index in clean if not is_padded_title(rows[index])), 0)
-    while first - 1 in clean and first > 1:
+    def is_flawed(index: int) -> bool:
+        cells, under_heading = values(index), index > 0 and all(values(index - 1))
+        if len(rows[index].cells) <= numeric[-1] or set(cells) - {""} == {"-"}:  # A title, or units of none.
+            return False
+        if all(map(is_missing, cells)):
+            return index > 0 or not "".join(rows[index].cells).strip() or any(cells)
+        return any(DAMAGED_NUMBER.search(c) or (under_heading and WHOLE_NUMBER.search(c)) for c in cells)
+
+    first = next(filter(is_clean, range(len(rows))), 0)
+    while first > 0 and is_flawed(first - 1):
         first -= 1
-    worded = [index for index in range(first) if not any(map(_looks_numeric, rows[index].cells))]
-    if worded and len(rows[worded[-1]].cells) >= width and rows[worded[-1]].cells[numeric[-1]].strip():
-        return worded[-1] + 1
     return first
-
-
-def _looks_numeric(cell: str) -> bool:
-    return is_number(cell) or bool(re.match(r"\s*[-+]?\d+[.,]\d", cell))
 
 
 def _without_summaries(headings: Sequence[Row], rows: list[Row]) -> list[Row]:
@@ -204,6 +207,14 @@ def _check_widths(rows: Sequence[Row], headings: Sequence[Row]) -> None:
                 f"line {row.start + 1} has {len(row.cells)} cells and the others {width}: "
                 "put quotes around a cell that contains the separator"
             )
+
+
+def _notes(rows: Sequence[Row], first: int, data: Sequence[Row]) -> list[str]:
+    """Say which lines were taken, unless it is all of them but a plain heading."""
+    plain = first == 0 or (first == 1 and not any(map(WHOLE_NUMBER.search, rows[0].cells)))
+    if plain and len(rows) == first + len(data):
+        return []
+    return [f"took {len(data)} rows of data from lines {data[0].start + 1} to {data[-1].stop}"]
 
 
 def _commented_heading(lines: Sequence[str], delimiter: str) -> list[Row]:

@@ -51,11 +51,12 @@ def read(path: Path, selection: Selection) -> Picture:
         lines = [row.start + 1 for row in table.rows]
         parsed = [parse_column(table.cells(column), lines, table.delimiter) for column in columns]
         values, points = np.stack([numbers for numbers, _ in parsed], axis=1), [point for _, point in parsed]
-    is_signal = 1 in values.shape and not (selection.mask and min(values.shape) > 1)
+    is_signal = 1 in values.shape
     return Picture(
         values.ravel().copy() if is_signal else values.copy(),
         channel_axis=None if is_signal or whole else 1,
         axes_named=True,
+        notes=tuple(table.notes),
         metadata=Metadata(native=Source(table, path.suffix.lower(), columns, values, points)),
     )
 
@@ -98,9 +99,10 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
 
 
 def _one_row(table: Table) -> tuple[list[int], Array, list[str]]:
-    """The cells from the first number on. A label may come before them, and a separator after."""
+    """The cells of a table's only row. A label may come before them, and a separator after."""
     row = table.rows[0]
-    first = next((c for c, cell in enumerate(row.cells) if is_number(cell) or is_missing(cell)), 0)
+    label = row.cells[0]
+    first = 0 if is_number(label) or is_missing(label) or tables.DAMAGED_NUMBER.search(label) else 1
     columns = list(range(first, len(row.cells) - (not row.cells[-1].strip())))
     values, point = parse_column(
         [row.cells[c] for c in columns], [row.start + 1] * len(columns), table.delimiter
@@ -116,8 +118,8 @@ def _choose_columns(table: Table, asked: str | None) -> list[int]:
             found = [_find_column(table, name.strip()) for name in names]
             if None not in found:
                 return [column for column in dict.fromkeys(found) if column is not None]
-    names = dict(enumerate(table.names))
-    choices = listed([repr(names[c]) if names.get(c) else str(c + 1) for c in table.numeric])
+    labels = dict(enumerate(table.names))
+    choices = listed([repr(labels[c]) if labels.get(c) else str(c + 1) for c in table.numeric])
     problem = "it has several columns of numbers" if asked is None else f"it has no column {asked!r}"
     raise InputError(f"{problem}: set `column` to one of {choices}, or to all for a 2-D table")
 

@@ -1,10 +1,11 @@
-"""EXIF in a TIFF, where it is no single block but tags of the first page and directories that they point to."""
+"""EXIF in a TIFF, where it is tags of the first page and the directories that they point to."""
 
 import contextlib
+import os
+import struct
 from pathlib import Path
 from typing import Any
 
-import tifffile
 from PIL import Image
 from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
@@ -51,14 +52,20 @@ def placeholders(directories: dict[int, dict[int, Any]]) -> list[tuple[Any, ...]
 
 
 def append(path: Path, directories: dict[int, dict[int, Any]], byteorder: str) -> None:
-    """Add directories to the end of a classic TIFF, and point its placeholders at them."""
-    for code, tags in directories.items():
-        with path.open("ab") as file:
-            file.write(bytes(file.tell() % 2))
+    """Add directories to the end of a classic TIFF, and point the first page's placeholders at them."""
+    if not directories:
+        return
+    short, long = struct.Struct(f"{byteorder}H"), struct.Struct(f"{byteorder}I")
+    with path.open("r+b") as file:
+        file.seek(long.unpack_from(file.read(8), 4)[0])
+        (count,) = short.unpack(file.read(2))
+        entries = {short.unpack_from(file.read(12))[0]: file.tell() - 4 for _ in range(count)}
+        for code, tags in directories.items():
+            file.write(bytes(file.seek(0, os.SEEK_END) % 2))
             offset = file.tell()
             file.write(_encode(code, tags, byteorder, offset))
-        with tifffile.TiffFile(path, mode="r+") as tiff:
-            tiff.pages.first.tags[code].overwrite(offset)
+            file.seek(entries[code])
+            file.write(long.pack(offset))
 
 
 def _directories(source: Image.Exif) -> dict[int, dict[int, Any]]:

@@ -19,7 +19,7 @@ from tvdd.arrays import Array, Box, RawArray, Readable, box_shape, intersect, wi
 from tvdd.errors import InputError
 from tvdd.io.errors import damaged
 from tvdd.io.formats.plain import listed
-from tvdd.io.limits import dimensions
+from tvdd.io.limits import check_pixels, dimensions
 from tvdd.io.picture import Selection
 from tvdd.io.views import Rearranged
 
@@ -71,6 +71,8 @@ def open_stack(path: Path, selection: Selection) -> Iterator[Stack]:
     with path.open("rb") as file, tifffile.TiffFile(file, _multifile=False) as tiff:
         stacks = _stacks(tiff)
         if complaint := vars(_complaints.of_thread).get("first", "" if stacks else "it has no pages"):
+            for found in stacks:
+                check_pixels(found.first.shape, found.first.samplesperpixel)
             raise damaged(complaint)
         stack = _choose(stacks, selection)
         if any(page is None for page in stack.pages):
@@ -109,21 +111,34 @@ def _stored_type(page: Any) -> np.dtype[Any]:
 
 
 def _stacks(tiff: tifffile.TiffFile) -> list[Stack]:
-    series = tiff.series
-    described = [_described(each, index) for index, each in enumerate(series)]
-    if not series or series[0].kind not in PLAIN_KINDS:
-        return described if series and series[0].kind == "ome" else described[:1]
-    complete = len(series) == 1 and len(tiff.pages) * series[0].keyframe.size <= series[0].size
-    if complete and series[0].kind in ("shaped", "imagej"):
-        return described
-    # tifffile samples a few pages to call a file uniform, and takes a page of half the size for a preview.
+    """The arrays that the file describes, or else its pages grouped by their size and type."""
+    try:
+        series = tiff.series
+    except RuntimeError:  # tifffile took the pages for equal after seeing a few.
+        return _grouped_pages(tiff)
+    if not series:
+        return []
+    first = series[0]
+    if first.kind not in PLAIN_KINDS:
+        return [
+            _described(each, index) for index, each in enumerate(series if first.kind == "ome" else [first])
+        ]
+    if first.kind not in ("shaped", "imagej"):
+        return _grouped_pages(tiff)
+    if len(series) == 1 and len(tiff.pages) * first.keyframe.size <= first.size:
+        return [_described(first, 0)]
+    # Pages were appended, or else the rest are previews.
+    stacks = _grouped_pages(tiff)
+    return [_described(first, 0)] if [math.prod(s.shape) for s in stacks] == [first.size] else stacks
+
+
+def _grouped_pages(tiff: tifffile.TiffFile) -> list[Stack]:
+    """tifffile's own grouping would take any page of half the size for a preview, and leave it out."""
+    tiff.pages.useframes = False
     pages = [page.aspage() for page in tiff.pages]
-    pages = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
     groups: dict[Any, list[Any]] = {}
-    for page in pages:
+    for page in [page for page in pages if not (page.is_reduced or page.is_mask)] or pages:
         groups.setdefault((page.shaped, page.dtype, page.photometric), []).append(page)
-    if len(groups) == 1 and len(pages) * pages[0].size == series[0].size:
-        return described[:1]
     return [
         Stack(group, (len(group), *group[0].shape), "I" + group[0].axes)
         if len(group) > 1
@@ -152,7 +167,7 @@ def _choose(stacks: list[Stack], selection: Selection) -> Stack:
 
 @dataclass(frozen=True)
 class Pages:
-    """Pages as an array: the axes that count them, then (planes of samples, depth, rows, columns, samples)."""
+    """Pages as an array: the axes that count them, then (sample planes, depth, rows, columns, samples)."""
 
     path: Path
     selection: Selection

@@ -17,7 +17,7 @@ LOSSLESS = {
     COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
 }
 XMP = 700
-# Names and dates, position, colorimetry and inks; IPTC, Photoshop's resources, ImageJ's, GeoTIFF's and GDAL's.
+# Names, dates, position, colorimetry and inks; then the blocks of IPTC, Photoshop, ImageJ, GeoTIFF and GDAL.
 CARRIED = (269, 271, 272, 285, 286, 287, 306, 315, 316, 318, 319, 332, 333, 33432)
 CARRIED_BLOCKS = (33723, 34377, 50838, 50839, 33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
 UNITS_PER_INCH = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}
@@ -29,8 +29,8 @@ OME_TYPES = {"float32": "float", "float64": "double", "bool": "bit", "complex64"
 class Style:
     """How a TIFF is stored. `axes` are tifffile's letters for the samples, where S comes last.
 
-    `options` are keywords of `tifffile.imwrite`, and `tags` its extra tags. `scheme` is the kind of description.
-    `inverted` says that white was stored as zero, and turned round on reading.
+    `options` are keywords of `tifffile.imwrite`, and `tags` its extra tags. `scheme` is the kind of
+    description. `inverted` says that white was stored as zero, and turned round on reading.
     """
 
     axes: str

@@ -107,6 +107,8 @@ def _as_stored(picture: Picture, style: Style) -> Readable:
     array = array_of(picture)
     if _inverts(style, array.dtype):
         array = Mapped(array, np.invert)
+    if len(array.shape) == 1:
+        array = Rearranged(array, (None, 0))
     if style.planar:
         last = len(array.shape) - 1
         array = Rearranged(array, (*range(last - 2), last, last - 2, last - 1))

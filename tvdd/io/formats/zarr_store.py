@@ -38,7 +38,7 @@ def read(path: Path, selection: Selection) -> Picture:
     # The first versions of OME-Zarr had five fixed axes.
     axes = [a if isinstance(a, str) else a.get("type") or a["name"] for a in image.get("axes", "tczyx")]
     transforms = image["datasets"][0].get("coordinateTransformations", [])
-    scale = next((step["scale"] for step in transforms if "scale" in step), [])
+    scale: list[float] = next((step["scale"] for step in transforms if "scale" in step), [])
     return _with_axes(picture, axes, scale).replace(axes_named=True)
 
 
@@ -48,17 +48,37 @@ def check(picture: Picture) -> None:
 
 def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     array = array_of(picture)
-    views.copy(array, create(path, picture.replace(samples=array)))
+    channels = picture.channel_axis if picture.alpha is None else len(array.shape) - 1
+    picture = picture.replace(samples=array, channel_axis=channels)
+    if order := _ome_order(path, picture):
+        picture = picture.replace(samples=views.Rearranged(array, order), channel_axis=order.index(channels))
+    views.copy(picture.samples, _create(path, picture))
 
 
-def create(path: Path, picture: Picture) -> Writable:
+def create(path: Path, picture: Picture) -> Writable | None:
+    return None if _ome_order(path, picture) else _create(path, picture)
+
+
+def _is_ome_name(path: Path) -> bool:
+    return path.name.lower().endswith(".ome.zarr")
+
+
+def _ome_order(path: Path, picture: Picture) -> tuple[int | None, ...] | None:
+    """For a new OME-Zarr whose axes are not yet (time, channels, space), the order that makes them so."""
+    if not _is_ome_name(path) or picture.channel_axis is None or picture.metadata.native:
+        return None
+    order = (*picture.spatial_axes[:-3], picture.channel_axis, *picture.spatial_axes[-3:])
+    return None if list(order) == sorted(order) else order
+
+
+def _create(path: Path, picture: Picture) -> Writable:
     zarr = _zarr()
     source: Source | None = picture.metadata.native
     if source and source.array.shape != picture.shape:
         source = None
-    options = _like(source.array, picture) if source else {"chunks": _chunks(picture)}
+    options: dict[str, Any] = _like(source.array, picture) if source else {"chunks": _chunks(picture)}
     group = source.group if source else None
-    if group is None and path.name.lower().endswith(".ome.zarr"):
+    if group is None and _is_ome_name(path):
         group = _new_image(picture)
         if options.get("zarr_format") == 2:
             group = {"multiscales": [_multiscales(group)[0] | {"version": "0.4"}]}

@@ -1,0 +1,168 @@
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_array_equal
+from PIL import Image
+
+from tvdd import io
+from tvdd.errors import InputError
+
+HOLE = np.zeros((23, 31), bool)
+HOLE[4:13, 6:19] = True
+PICTURE = io.Picture(np.zeros((*HOLE.shape, 3)), channel_axis=2)
+
+
+def painted(hole, rest, dtype=np.uint8):
+    return np.array([rest, hole], dtype)[HOLE * 1]
+
+
+def save(path, values, **options):
+    if path.suffix == ".npy":
+        np.save(path, values)
+    elif path.suffix == ".csv":
+        np.savetxt(path, values, delimiter=",")
+    else:
+        (values if isinstance(values, Image.Image) else Image.fromarray(values)).save(path, **options)
+    return path
+
+
+def with_white_first_in_its_palette():
+    image = Image.fromarray(painted(0, 1))
+    image.putpalette([255, 255, 255, 0, 0, 0])
+    return image
+
+
+PLAIN = {
+    "bool.npy": HOLE,
+    "float.npy": painted(1, 0, float),
+    "nan.npy": painted(np.nan, 0, float),
+    "rgb.npy": painted((1, 0, 0), (0, 0, 0), float),
+    "rgba.npy": painted((255, 255, 255, 255), (0, 0, 0, 255)),
+    "one channel.npy": HOLE[..., None],
+    "table.csv": HOLE,
+    "one bit.png": HOLE,
+    "one bit.tif": HOLE,
+    "ones.png": painted(1, 0),
+    "labels.png": (HOLE * (1 + np.arange(31) % 5)).astype(np.uint8),
+    "white.png": painted(255, 0),
+    "deep.png": painted(65535, 0, np.uint16),
+    "palette.png": with_white_first_in_its_palette(),
+    "rgb.bmp": painted((255, 255, 255), (0, 0, 0)),
+    "red.png": painted((255, 0, 0), (0, 0, 0)),
+    "blue.png": painted((0, 0, 128), (0, 0, 0)),
+    "opaque.png": painted((255, 255, 255, 255), (0, 0, 0, 255)),
+    "nearly opaque.png": painted((255, 255, 255, 255), (0, 0, 0, 254)),
+    "cmyk.tif": Image.fromarray(painted(255, 0)).convert("CMYK"),
+}
+SOFT = painted(255, 0)
+SOFT[3, 6:19], SOFT[4, 6:19] = 90, 170
+
+
+@pytest.mark.parametrize("name", PLAIN)
+def test_plain_masks_give_the_same_hole(tmp_path, name):
+    mask = io.read_mask(save(tmp_path / name, PLAIN[name]), PICTURE)
+    assert_array_equal(mask.values, HOLE, strict=True)
+    assert mask.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("soft.png", SOFT),
+        ("soft.npy", SOFT / 255),
+        ("ringing.jpg", painted(255, 0)),
+        ("grey.png", painted(230, 20)),
+    ],
+)
+def test_shaded_masks_are_thresholded_and_say_so(tmp_path, name, values):
+    mask = io.read_mask(save(tmp_path / name, values, quality=60), PICTURE)
+    assert_array_equal(mask.values, HOLE)
+    assert "thresholded" in mask.notes[0]
+
+
+@pytest.mark.parametrize("color", [(0, 0, 0), (255, 255, 255), (200, 30, 30)])
+def test_the_transparent_part_is_the_hole(tmp_path, color):
+    mask = io.read_mask(save(tmp_path / "m.png", painted((*color, 0), (*color, 255))), PICTURE)
+    assert_array_equal(mask.values, HOLE)
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg"])
+@pytest.mark.parametrize("level", [0, 255])
+def test_empty_and_full_masks_stay_so(tmp_path, level, suffix):
+    mask = io.read_mask(save(tmp_path / f"m.{suffix}", painted(level, level)), PICTURE)
+    assert_array_equal(mask.values, np.full(HOLE.shape, level > 0))
+
+
+def test_a_mostly_white_mask_suggests_inverting(tmp_path):
+    path = save(tmp_path / "m.png", ~HOLE)
+    assert "give `invert_mask`" in io.read_mask(path, PICTURE).notes[0]
+    inverted = io.read_mask(path, PICTURE, invert=True, grow=2)
+    expected = np.zeros_like(HOLE)
+    expected[2:15, 4:21] = True
+    assert_array_equal(inverted.values, expected)
+    assert inverted.notes == ()
+
+
+def test_wrong_size_names_both(tmp_path):
+    with pytest.raises(InputError, match=r"m\.png: the mask is 31×23 and .* is 23×31"):
+        io.read_mask(save(tmp_path / "m.png", HOLE.T), PICTURE)
+
+
+def test_mask_drawn_on_a_turned_photograph(tmp_path):
+    exif = Image.Exif()
+    exif[274] = 6
+    photograph = io.read(save(tmp_path / "a.jpg", np.rot90(painted(255, 0)), exif=exif))
+    mask = io.read_mask(save(tmp_path / "m.png", HOLE), photograph)
+    assert_array_equal(mask.values, photograph.load() > 127)
+
+
+def test_one_mask_for_every_slice(tmp_path):
+    path = save(tmp_path / "m.png", HOLE)
+    assert io.read_mask(path, io.Picture(np.zeros((5, *HOLE.shape)))).values.shape == HOLE.shape
+    slices_last = io.read_mask(path, io.Picture(np.zeros((*HOLE.shape, 5)), stack_last=True))
+    assert_array_equal(slices_last.values, np.dstack([HOLE] * 5))
+
+
+def test_a_volume_with_a_short_last_axis_is_no_colour_mask(tmp_path, noise):
+    holes = noise((5, 7, 3), bool)
+    assert_array_equal(io.read_mask(save(tmp_path / "m.npy", holes), io.Picture(holes)).values, holes)
+
+
+def test_mask_beside_its_picture_in_one_file(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"scan": np.ones(HOLE.shape), "mask": HOLE})
+    assert_array_equal(io.read_mask(path, io.read(path, key="scan"), key="scan").values, HOLE)
+
+
+def test_large_masks_stay_on_disk_and_grow_across_boxes(tmp_path, everything_is_large):
+    mask = io.read_mask(save(tmp_path / "m.npy", painted(255, 0)), PICTURE, grow=1)
+    assert not isinstance(mask.values, np.ndarray)
+    assert mask.values[slice(13, 15), slice(4, 7)].tolist() == [[False, True, True], [False] * 3]
+
+
+@pytest.mark.parametrize("color", ["red", "#ff0000", "#F00"])
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
+def test_painted_colour(dtype, color):
+    white = 1 if dtype == "float32" else np.iinfo(dtype).max
+    picture = io.Picture(painted((white, 0, 0), (0.9 * white, 0, 0), dtype), channel_axis=2)
+    assert_array_equal(io.color_mask(picture, color).values, HOLE)
+
+
+def test_painted_colour_survives_jpeg(tmp_path):
+    picture = io.read(save(tmp_path / "a.jpg", painted((255, 0, 0), (90, 140, 120)), quality=85))
+    found = io.color_mask(picture, "red", grow=2).values
+    assert found[HOLE].all()
+    assert found.sum() <= 13 * 17
+
+
+@pytest.mark.parametrize(("color", "message"), [("reddish", "`mask_color` must be"), ("red", "not an RGB")])
+def test_impossible_colours(color, message):
+    grey = io.Picture(painted(255, 0))
+    assert_array_equal(io.color_mask(grey, "white").values, HOLE)
+    with pytest.raises(InputError, match=message):
+        io.color_mask(grey, color)
+
+
+def test_sampling_masks(tmp_path):
+    assert_array_equal(io.read_sampling_mask(save(tmp_path / "m.png", painted(255, 0))).values, HOLE)
+    weights = io.read_sampling_mask(save(tmp_path / "m.npy", np.array([0, 0.1, 1, 0])))
+    assert weights.values.tolist() == [False, True, True, False]
