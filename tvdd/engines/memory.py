@@ -26,9 +26,10 @@ MOST_VALUES = 1 << 23
 CACHED_ROW = 1 << 15
 
 
-def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int) -> Plan:
+def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int, steps: int | None = None) -> Plan:
+    """`steps` is the length of a round that the caller would like, in 1 or 2 axes, where overlap is cheap."""
     shape, channels = box_shape(problem.region), problem.samples.channels
-    overlap = settings.overlap or OVERLAP[len(shape)]
+    overlap = settings.overlap or (2 * steps if steps and len(shape) <= 2 else OVERLAP[len(shape)])
     if settings.stripes:
         return Plan.stripes(problem, settings.stripes, overlap)
     plan, values = Plan.stripes(problem, 1, overlap), math.prod(shape) * channels
@@ -74,6 +75,14 @@ class MemoryEngine(Engine):
         """Any number of steps, without measuring."""
         for first in range(0, len(steps), self.plan.steps):
             self._then_swap(functools.partial(Block.advance, steps=steps[first : first + self.plan.steps]))
+
+    def measure(self) -> Sums:
+        return Sums.total(self._each(Block.measure, self.blocks))
+
+    def set_data(self, data: Array) -> None:
+        """Replace the scaled problem's data, and keep the iterate."""
+        for block in self.blocks:
+            block.data[...] = data[(..., *block.window)]
 
     def gather(self, view: str, box: Box | None = None) -> Array:
         """One of the blocks' views, joined over a box or the whole region. It may share a block's memory."""

@@ -21,13 +21,19 @@ def centred_ifft(kspace: Array, axes: Sequence[int] | None = None) -> Array:
 
 
 def to_corner(kspace: Array, axes: int) -> Array:
-    """Centred k-space as the plain transform of the same image, over its last axes. Iterations then never shift."""
-    kspace = fft.ifftshift(kspace, range(-axes, 0))
-    for axis in range(-axes, 0):
-        size = kspace.shape[axis]
-        phase = np.exp(-2j * np.pi * (np.arange(size) * (size // 2) % size) / size)
-        kspace = kspace * phase.reshape(-1, *[1] * (-axis - 1))
-    return kspace
+    """Centred k-space as the plain transform of the same image, over its last axes, which needs no shifts."""
+    return fft.ifftshift(kspace, range(-axes, 0)) * _half_turn(kspace.shape[-axes:])
+
+
+def to_centre(kspace: Array, axes: int) -> Array:
+    """The inverse of `to_corner`."""
+    return fft.fftshift(kspace * _half_turn(kspace.shape[-axes:]).conj(), range(-axes, 0))
+
+
+def _half_turn(shape: tuple[int, ...]) -> Array:
+    """The phase that moves an image by ``n // 2`` along each axis."""
+    phases = [np.exp(-2j * np.pi * (np.arange(size) * (size // 2) % size) / size) for size in shape]
+    return functools.reduce(np.multiply.outer, phases)
 
 
 class Fourier(Operator):

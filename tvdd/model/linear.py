@@ -6,6 +6,7 @@ solve, and scaling both down mends |p| ≤ α.
 """
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ from tvdd.arrays import Array
 from tvdd.model.operators import Operator
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import per_channel
+
+MOST_REPAIRS = 12
 
 
 def inner(first: Array, second: Array) -> float:
@@ -36,30 +39,36 @@ class LinearProblem:
         residual = self.operator.forward(image) - self.data
         return inner(residual, residual)
 
-    def lower_bound(self, image: Array, dual: Array, repairs: int) -> float:
+    def lower_bound(self, image: Array, dual: Array, tol: float) -> float:
         """A certain bound, from an image that gives y = Tu − g, and a field that has nearly div p = T*y.
 
-        Each of the `repairs` moves p towards the ball and y towards it, so that less is lost by scaling.
+        Each repair moves p towards the ball and y towards p, until scaling would lose little beside `tol`.
         """
         operator, regularizer = self.operator, self.regularizer
-        back_projection = operator.adjoint(self.data).astype(image.dtype)
-        image = image.copy()
-        force = operator.normal(image) - back_projection
-        push = np.zeros_like(dual)
-        for _ in range(repairs):
-            # Douglas–Rachford between the ball and the equation.
-            clipped = dual + push
-            clipped *= self.alpha / np.maximum(regularizer.lengths(clipped), self.alpha)
-            push += dual - clipped
+        # Tu − g cancels most of its digits, so only its changes are found in the dual's precision.
+        residual = operator.forward(image.astype(float)) - self.data
+        force = operator.adjoint(residual).astype(dual.dtype)
+        change, push = np.zeros_like(force), np.zeros_like(dual)
+        for _ in range(MOST_REPAIRS):  # Douglas–Rachford between the ball and the equation.
+            push += dual
+            clipped = push * (self.alpha / np.maximum(regularizer.lengths(push), self.alpha))
+            push -= clipped
             dual = clipped - push
             shift = (regularizer.divergence(dual) - force) / operator.norm**2
-            image += shift
+            change += shift
             force += operator.normal(shift)
             dual = self._mended(dual, force)
-        return self._exact_bound(image.astype(float), dual.astype(float))
+            if regularizer.lengths(dual).max() <= self.alpha * (1 + tol / 4):
+                break
+        return self._exact_bound(residual + operator.forward(change), dual.astype(float))
 
-    def _exact_bound(self, image: Array, dual: Array) -> float:
-        residual = self.operator.forward(image) - self.data
+    def estimated_minimum(self, image: Array, dual: Array) -> float:
+        """The same formula with no repair, less the size of the term that div p ≠ T*y leaves. Not certain."""
+        residual = self.operator.forward(image.astype(float)) - self.data
+        mismatch = np.abs(image * (self.regularizer.divergence(dual) - self.operator.adjoint(residual))).sum()
+        return -inner(residual, residual) - 2 * inner(residual, self.data) - 2 * float(mismatch)
+
+    def _exact_bound(self, residual: Array, dual: Array) -> float:
         # A divergence sums to 0 in each channel, so y must be orthogonal to T's images of constants.
         for constant in self._constants:
             residual -= inner(residual, constant) * constant
@@ -67,7 +76,8 @@ class LinearProblem:
         most = self.alpha / max(float(self.regularizer.lengths(dual).max()), self.alpha)
         squares, product = inner(residual, residual), inner(residual, self.data)
         scale = min(most, max(0.0, -product / squares)) if squares else 0.0
-        return (-(scale**2) * squares - 2 * scale * product) * (1 - 1e-10)
+        rounding = 1e-14 * math.sqrt(squares * inner(self.data, self.data))
+        return -(scale**2) * squares - 2 * scale * (product + rounding)
 
     def _mended(self, dual: Array, force: Array) -> Array:
         """The nearest field whose divergence is `force`, less its mean."""

@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from tvdd.arrays import Array
 from tvdd.errors import InputError, warn
-from tvdd.model.fourier import Fourier, to_corner
+from tvdd.model.coils import Coils, estimate_maps
+from tvdd.model.fourier import Fourier, to_centre, to_corner
 from tvdd.model.linear import LinearProblem
+from tvdd.model.operators import Operator
 from tvdd.model.patterns import sampling_pattern
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import from_channels
@@ -16,9 +18,7 @@ from tvdd.options import Options, Origin, check_choice
 from tvdd.restore.arguments import check_out, check_space, given_alpha, loaded, readable, size_text
 from tvdd.restore.linear import SECOND_ORDER, check_memory, linear_settings, restore
 from tvdd.result import Result
-
-# The default α, as a share of the zero-filled image's peak.
-AUTO_ALPHA = 0.004
+from tvdd.tuning.recovery import recovery_alpha
 
 
 def cs_recover(
@@ -44,6 +44,9 @@ def cs_recover(
         Larger is smoother. ``"auto"`` follows the data's scale.
     real
         Solve for a real image instead of a complex one.
+    maps
+        Coil sensitivities with coils first, or ``"auto"`` to estimate them from the fully measured centre.
+        Either way `kspace` then has coils first too, and the image is multiplied by each before F.
     origin
         ``"center"``: F is ``fftshift(fftn(ifftshift(u), norm="ortho"))``. ``"corner"``: F is
         ``fftn(u, norm="ortho")``, and a mask array is laid out likewise.
@@ -59,11 +62,13 @@ def cs_recover(
     check_choice("origin", origin, Origin)
     chosen = given_alpha(alpha, zero=False)
     values = _as_complex(readable(kspace, "k-space"))
-    shape, precision = values.shape, values.real.dtype
+    precision = values.real.dtype
+    values = values[np.newaxis] if maps is None else values  # Coils first.
+    shape = values.shape[1:]
     check_space(shape, settings)
     check_out(settings.out, shape, not real)
-    check_memory(shape, 1 if real else 2, settings)
-    measured = values != 0 if mask is None else _sampling_mask(mask, shape, origin)
+    check_memory(shape, (1 if real else 2) + len(values) // 2, settings)
+    measured = (values != 0).any(axis=0) if mask is None else _sampling_mask(mask, shape, origin)
     if not measured.any():
         raise InputError(f"the {'k-space' if mask is None else 'mask'} is all zero, so nothing is measured")
     values = loaded(np.where(measured, values, 0), "k-space").astype(complex)
@@ -71,10 +76,12 @@ def cs_recover(
         values, measured = to_corner(values, len(shape)), np.fft.ifftshift(measured)
     _check_origin(values, measured, origin)
 
-    operator, data = Fourier(measured, real), values[measured]
-    chosen = (
-        chosen or AUTO_ALPHA * float(np.abs(from_channels(operator.adjoint(data), not real)).max()) or 1.0
-    )
+    operator: Operator
+    if maps is None:
+        operator, data = Fourier(measured, real), values[0, measured]
+    else:
+        operator, data = Coils(measured, _sensitivities(maps, values, measured), real), values[:, measured]
+    chosen = chosen or recovery_alpha(operator, data)
     problem = LinearProblem(operator, data, chosen, Regularizer.of(settings, len(shape), SECOND_ORDER))
     return restore(problem, settings, lambda image: from_channels(image.astype(precision), not real))
 
@@ -103,11 +110,28 @@ def _sampling_mask(mask: Any, shape: tuple[int, ...], origin: Origin) -> Array:
         ) from None
 
 
+def _sensitivities(maps: Any, kspace: Array, measured: Array) -> Array:
+    """`kspace` and `measured` have the origin in the corner."""
+    if isinstance(maps, str):
+        if maps != "auto":
+            raise InputError(f'`maps` must be an array with coils first, or "auto", not {maps!r}')
+        return estimate_maps(to_centre(kspace, measured.ndim), np.fft.fftshift(measured))
+    given = loaded(maps, "maps")
+    if given.shape != kspace.shape:
+        raise InputError(
+            f"the `maps` are {size_text(given.shape)} but the k-space is {size_text(kspace.shape)}: "
+            "both need coils first, and one set of maps"
+        )
+    if not given.any():
+        raise InputError("the `maps` are all zero: check them")
+    return np.ascontiguousarray(given, np.result_type(given, np.complex64))
+
+
 def _check_origin(kspace: Array, measured: Array, origin: Origin) -> None:
     """Warn if the data or the mask, both now with the origin in the corner, look shifted by half."""
     low = np.ix_(*[np.arange(-(size // 16), size // 16 + 1) for size in measured.shape])
     other = "corner" if origin == "center" else "center"
-    for name, weight, ratio in (("k-space", np.abs(kspace) ** 2, 10), ("mask", measured, 2)):
+    for name, weight, ratio in (("k-space", (np.abs(kspace) ** 2).sum(axis=0), 10), ("mask", measured, 2)):
         near, far = weight[low].sum(), np.fft.ifftshift(weight)[low].sum()
         if far > ratio * near and (name == "k-space" or measured[low].size > 8):
             warn(

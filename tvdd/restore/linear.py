@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from scipy import fft
+
 from tvdd.arrays import Array
 from tvdd.engines.workers import open_workers
 from tvdd.errors import InputError
@@ -37,6 +39,6 @@ def check_memory(shape: tuple[int, ...], channels: int, settings: Settings) -> N
 
 def restore(problem: LinearProblem, settings: Settings, arrange: Callable[[Array], Array]) -> Result:
     """Solve, and give the image the caller's layout and type with `arrange`."""
-    with open_workers(settings) as workers:
+    with open_workers(settings) as workers, fft.set_workers(workers.threads):
         result = solve_linear(problem, settings, workers)
     return dataclasses.replace(result, image=deliver(arrange(result.image), settings))

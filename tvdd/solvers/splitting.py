@@ -29,19 +29,22 @@ from tvdd.solvers.step_sizes import constant_steps
 
 MAX_ITER = 20_000
 LOG_EVERY = 10
-STEP = 0.04
-RELAXATION = 1.5
-INNER_STEPS = 8
-INNER_TAU = 0.3
-REPAIRS = 10
-VERBOSE = False
+# Chosen by the work to a certified gap on a phantom, a head scan, an 8-coil brain and a blurred photograph.
+SMOOTHING = 0.06  # τα, for an image of unit range.
+RELAXATION = 1.7
+INNER_STEPS, MOST_INNER_STEPS, INNER_TAU = 24, 384, 0.2
+# The data step multiplies rounding errors by τ, so a smaller α than this needs double precision.
+LEAST_SINGLE_ALPHA = 2e-5
+# The gap has stopped falling if twice the iterations leave more than this share of it.
+STAGNATION = 0.8
 
 
 def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monitor: Monitor) -> Array:
     """Return the image, channels first. If single precision stalls short of `tol`, go on in double."""
     image = problem.operator.adjoint(problem.data) / problem.operator.norm**2
     scale = float(np.abs(image).max()) or 1.0
-    for dtype in precisions(settings.tol, problem.alpha / problem.operator.norm**2 / scale):
+    relative_alpha = problem.alpha / problem.operator.norm**2 / scale
+    for dtype in precisions(settings.tol, relative_alpha, LEAST_SINGLE_ALPHA):
         monitor.status = None
         iteration = _Iteration(problem, (image / scale).astype(dtype), scale, settings, workers)
         _iterate(iteration, monitor)
@@ -51,63 +54,76 @@ def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monit
     return image
 
 
-class _Iteration:
-    """The state of the method, on the problem scaled so that ‖T‖ = 1 and images have unit range."""
-
-    def __init__(
-        self, problem: LinearProblem, start: Array, scale: float, settings: Settings, workers: Workers
-    ) -> None:
-        norm = problem.operator.norm
-        self._alpha, self._scale = problem.alpha, scale
-        self._problem = dataclasses.replace(problem, data=problem.data / scale, alpha=problem.alpha / scale)
-        self._back_projection = problem.operator.adjoint(self._problem.data).astype(start.dtype)
-        self._tau = STEP * norm**2 / self._problem.alpha
-        self._rate = self._tau / norm**2
-        self.image, self._u, self._a = start, start.copy(), start.copy()
-        self.inner_steps = INNER_STEPS
-
-        ones = np.ones(len(start))
-        unit = Survey(-ones / 2, ones / 2, 0 * ones, start[0].size, 0, None, b"")
-        region = whole(start.shape[1:])
-        self._smoothing = PointwiseProblem(
-            Samples(start, 0), unit, region, STEP, problem.regularizer, dtype=start.dtype
-        )
-        self._engine = MemoryEngine(
-            self._smoothing, memory_plan(self._smoothing, settings, workers.threads), workers
-        )
-
-    def advance(self, count: int) -> None:
-        steps = constant_steps(self._smoothing, INNER_TAU, self.inner_steps)
-        u, a = self._u, self._a
-        for _ in range(count):
-            target = self._back_projection - self._problem.operator.normal(a)
-            target *= self._rate
-            target += u
-            for block in self._engine.blocks:
-                part = target[(..., *block.window)]
-                block.image += SHIFT * (part - block.data)
-                block.data[...] = part
-            self._engine.advance(steps)
-            self.image = self._engine.gather("image")
-            move = self.image - u
-            a += (RELAXATION / (self._tau + 1)) * (self.image + move - a)
-            u += RELAXATION * move
-
-    def energy(self, repairs: int | None) -> Energy:
-        problem, scale = self._problem, self._scale
-        sums = self._engine.round(constant_steps(self._smoothing, INNER_TAU, 0))
-        bound = 0.0
-        if repairs is not None:
-            bound = problem.lower_bound(self._a, self._engine.gather("dual") / self._rate, repairs)
-        return Energy(problem.fidelity(self.image) * scale**2, sums.tv * scale, self._alpha, bound * scale**2)
-
-
-SHIFT = 1
-
-
-def _iterate(iteration: _Iteration, monitor: Monitor) -> None:
-    monitor.log(0, iteration.energy(None))
+def _iterate(iteration: "_Iteration", monitor: Monitor) -> None:
+    """A bound costs as much as ten iterations, so ask for one only when it may end the run, or rarely."""
+    if not monitor.history:
+        monitor.log(0, iteration.energy())
+    asked, due = [(monitor.iteration, math.inf)], 0.0  # When each bound was found, and the gap it gave.
     while monitor.status is None:
         count = min(LOG_EVERY, monitor.remaining)
         iteration.advance(count)
-        monitor.log(count, iteration.energy(REPAIRS))
+        now, energy = monitor.iteration + count, iteration.energy()
+        settled = abs(energy.total - monitor.history[-1].energy) <= monitor.tol / 2 * energy.total
+        ask = (settled and now >= due) or now >= 2 * asked[-1][0] + 100 or count == monitor.remaining
+        if ask:
+            energy = dataclasses.replace(energy, lower_bound=iteration.lower_bound(monitor.tol))
+        monitor.log(count, energy)
+        if ask and monitor.status is None:
+            gap = abs(1 - energy.lower_bound / energy.total)
+            due = now * (1.1 + min(0.9, 0.1 * math.log2(gap / max(monitor.tol, 1e-16))))
+            earlier = min((old for when, old in asked if 2 * when <= now), default=math.inf)
+            if STAGNATION * earlier < gap < 0.5 and not iteration.try_harder():
+                monitor.status = "stalled"
+            asked.append((now, gap))
+
+
+class _Iteration:
+    """The method's state, for the problem scaled so that images have unit range. `image` is ũ."""
+
+    def __init__(self, problem: LinearProblem, start: Array, scale: float, settings: Settings, workers: Workers) -> None:
+        self._alpha, self._scale = problem.alpha, scale
+        self._problem = dataclasses.replace(problem, data=problem.data / scale, alpha=problem.alpha / scale)
+        self._back_projection = problem.operator.adjoint(self._problem.data).astype(start.dtype)
+        self._rate = SMOOTHING / self._problem.alpha  # τ / ‖T‖²
+        self._inner_steps = INNER_STEPS
+        self.image, self._u, self._a = start, start.copy(), start.copy()
+
+        # The TV step is a denoising problem, whose data is replaced each time. This survey leaves it unscaled.
+        ones = np.ones(len(start))
+        survey = Survey(-ones / 2, ones / 2, 0 * ones, start[0].size, 0, None, b"")
+        self._smoothing = PointwiseProblem(
+            Samples(start, 0), survey, whole(start.shape[1:]), SMOOTHING, problem.regularizer, dtype=start.dtype
+        )
+        plan = memory_plan(self._smoothing, settings, workers.threads, INNER_STEPS)
+        self._engine = MemoryEngine(self._smoothing, plan, workers)
+
+    def advance(self, count: int) -> None:
+        steps = constant_steps(self._smoothing, INNER_TAU, self._inner_steps)
+        operator, u, a = self._problem.operator, self._u, self._a
+        for _ in range(count):
+            self._engine.set_data(u + self._rate * (self._back_projection - operator.normal(a)))
+            self._engine.advance(steps)
+            self.image = self._engine.gather("image")
+            move = self.image - u
+            a += RELAXATION / (self._rate * operator.norm**2 + 1) * (self.image + move - a)
+            u += RELAXATION * move
+
+    def try_harder(self) -> bool:
+        """Take more inner steps from now on. False in single precision, whose rounding is the likelier cause."""
+        self._inner_steps = min(2 * self._inner_steps, MOST_INNER_STEPS)
+        return self.image.dtype == np.float64
+
+    def energy(self) -> Energy:
+        problem, scale, sums = self._problem, self._scale, self._engine.measure()
+        noise = 8 * float(np.finfo(self.image.dtype).eps)
+        rounding = noise * problem.alpha * sums.steepness + noise**2 * inner(problem.data, problem.data)
+        fidelity, certified = problem.fidelity(self.image), problem.regularizer.second_order is None
+        return Energy(fidelity * scale**2, sums.tv * scale, self._alpha, 0.0, rounding * scale**2, certified)
+
+    def lower_bound(self, tol: float) -> float:
+        """Certain for TV. For TGV it is the estimate that `Energy` describes."""
+        problem, dual = self._problem, self._engine.gather("dual") / self._rate
+        if problem.regularizer.second_order is None:
+            return problem.lower_bound(self._a, dual, tol) * self._scale**2
+        slope_residual = 2 * self._engine.measure().residual / self._rate
+        return (problem.estimated_minimum(self._a, dual) - slope_residual) * self._scale**2

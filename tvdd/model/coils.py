@@ -1,0 +1,121 @@
+"""Several receive coils: the operator, and sensitivities estimated from the centre of k-space."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from tvdd.arrays import Array, Box, box_shape
+from tvdd.errors import InputError
+from tvdd.model.operators import Operator
+from tvdd.model.samples import from_channels, to_channels
+
+# The calibration region's widest and least width, and a patch's width, in samples. BART's are 24 and 6.
+WIDEST_CENTRE, LEAST_CENTRE, PATCH = 24, 6, 6
+# Singular values above this share of the largest are signal.
+SIGNAL_SHARE = 0.02
+POWER_STEPS = 12
+
+
+class Coils(Operator):
+    """T = mask ∘ FFT ∘ sensitivities, with the origin in the corner. Its data is (coil, measured frequency)."""
+
+    def __init__(self, mask: Array, maps: Array, real: bool) -> None:
+        self.shape, self.channels = mask.shape, 1 if real else 2
+        self.norm = math.sqrt(float((np.abs(maps) ** 2).sum(axis=0).max()))
+        self._mask, self._maps, self._conjugates = mask, maps, maps.conj()
+        self._axes = tuple(range(1, maps.ndim))
+        # The transform and its inverse cancel along an axis that is measured in full, as a readout is.
+        self._sampled_axes = [axis + 1 for axis in range(mask.ndim) if np.diff(mask, axis=axis).any()]
+
+    def forward(self, image: Array) -> Array:
+        return fft.fftn(self._spread(image), axes=self._axes, norm="ortho", overwrite_x=True)[:, self._mask]
+
+    def adjoint(self, data: Array) -> Array:
+        kspace = np.zeros(self._maps.shape, np.result_type(data, np.complex64))
+        kspace[:, self._mask] = data
+        return self._combine(fft.ifftn(kspace, axes=self._axes, norm="ortho", overwrite_x=True))
+
+    def normal(self, image: Array) -> Array:
+        kspace = fft.fftn(self._spread(image), axes=self._sampled_axes, overwrite_x=True)
+        kspace *= self._mask
+        return self._combine(fft.ifftn(kspace, axes=self._sampled_axes, overwrite_x=True))
+
+    def _spread(self, image: Array) -> Array:
+        precision = np.result_type(image, np.complex64)
+        return np.multiply(self._maps, from_channels(image, self.channels == 2), dtype=precision)
+
+    def _combine(self, images: Array) -> Array:
+        images *= self._conjugates
+        return to_channels(images.sum(axis=0))[: self.channels]
+
+
+def estimate_maps(kspace: Array, measured: Array) -> Array:
+    """Sensitivities by ESPIRiT (Uecker and others, 2014), from centred k-space with coils first.
+
+    Patches of the fully measured centre span a subspace. Projecting onto it is a convolution in k-space,
+    so a small matrix at each pixel, and the sensitivities there are that matrix's leading eigenvector.
+    They have length 1, and the phase of the centre's own low-resolution image.
+    """
+    shape = measured.shape
+    centre = kspace[(..., *_full_centre(measured))]
+    centre = (centre / (np.abs(centre).max() or 1)).astype(np.complex64)
+    projection = _patch_projection(centre)
+    tapers = [np.hanning(size + 2)[1:-1] for size in centre.shape[1:]]
+    tapered = np.moveaxis(centre * functools.reduce(np.multiply.outer, tapers), 0, -1)
+    maps = _to_pixels(tapered, shape)[..., np.newaxis]
+    # Row by row, as all the matrices at once would be as many times the data's size as there are coils.
+    for row, coefficients in enumerate(_to_pixels(projection, shape[:1])):
+        matrices = _to_pixels(coefficients, shape[1:])
+        for _ in range(POWER_STEPS):
+            vectors = matrices @ maps[row]
+            maps[row] = vectors / np.maximum(np.linalg.norm(vectors, axis=-2, keepdims=True), 1e-30)
+    return np.ascontiguousarray(np.moveaxis(maps[..., 0], -1, 0))
+
+
+def _full_centre(measured: Array) -> Box:
+    """The box around the zero frequency that grows, a sample at a time, while it is measured in full."""
+
+    def centred(widths: list[int]) -> Box:
+        starts = [size // 2 - width // 2 for size, width in zip(measured.shape, widths, strict=True)]
+        return tuple(slice(start, start + width) for start, width in zip(starts, widths, strict=True))
+
+    widths = [1] * measured.ndim
+    for _ in range(WIDEST_CENTRE - 1):
+        for axis, size in enumerate(measured.shape):
+            wider = [*widths[:axis], min(size, widths[axis] + 1), *widths[axis + 1 :]]
+            widths = wider if measured[centred(wider)].all() else widths
+    box = centred(widths)
+    if any(width < min(size, LEAST_CENTRE) for width, size in zip(widths, measured.shape, strict=True)):
+        found = "×".join(map(str, box_shape(box))) if measured[box].all() else "none"
+        raise InputError(
+            f"k-space has no fully measured centre to estimate coil sensitivities from (it needs {LEAST_CENTRE} "
+            f"samples along each axis, and has {found}): give them with `maps`, or check `origin`"
+        )
+    return box
+
+
+def _patch_projection(centre: Array) -> Array:
+    """The convolution that projects every patch onto the signal subspace. Shaped (*offset, coil, coil)."""
+    coils, axes = len(centre), tuple(range(1, centre.ndim))
+    patch = tuple(min(PATCH, (size + 2) // 3) for size in centre.shape[1:])
+    patches = np.moveaxis(sliding_window_view(centre, patch, axes), 0, -1).reshape(-1, math.prod(patch) * coils)
+    powers, vectors = np.linalg.eigh(patches.T @ patches.conj())
+    basis = vectors[:, powers > SIGNAL_SHARE**2 * powers[-1]]
+    projector = (basis @ basis.conj().T).reshape(*patch, coils, *patch, coils)
+    kernel = np.zeros((*[2 * width - 1 for width in patch], coils, coils), np.complex64)
+    for source in np.ndindex(patch):
+        offsets = tuple(slice(width - 1 - at, 2 * width - 1 - at) for width, at in zip(patch, source, strict=True))
+        kernel[offsets] += projector[(..., *source, slice(None))]
+    return kernel / math.prod(patch)
+
+
+def _to_pixels(coefficients: Array, shape: tuple[int, ...]) -> Array:
+    """Sum a few centred frequencies, along the first axes, at every pixel of that shape."""
+    for axis, size in enumerate(shape):
+        count = coefficients.shape[axis]
+        waves = np.exp(2j * np.pi * np.outer(np.arange(size) - size // 2, np.arange(count) - count // 2) / size)
+        coefficients = np.moveaxis(np.tensordot(waves, coefficients, (1, axis)), 0, axis)
+    return coefficients.astype(np.complex64, order="C")
