@@ -1,5 +1,6 @@
 """NPY, NPZ, MATLAB, HDF5 and Zarr."""
 
+import struct
 import sys
 
 import h5py
@@ -175,3 +176,11 @@ def test_a_missing_extra_is_named_before_solving(tmp_path, monkeypatch, suffix, 
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(InputError, match=f"install the {extra} extra"):
         io.plan(tmp_path / f"a.{suffix}", io.Picture(np.zeros((3, 5))))
+
+
+def test_matlab_array_with_a_damaged_type(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"a": np.ones((3, 5))})
+    tag = struct.pack("=II", 9, 120)  # 120 bytes of doubles
+    path.write_bytes(path.read_bytes().replace(tag, struct.pack("=II", 0x7709, 120)))
+    with pytest.raises(InputError, match="unknown type"):
+        io.read(path)

@@ -44,6 +44,7 @@ PLAIN = {
     "one bit.tif": HOLE,
     "ones.png": painted(1, 0),
     "labels.png": (HOLE * (1 + np.arange(31) % 5)).astype(np.uint8),
+    "many labels.tif": (HOLE * 7 * np.arange(31)).astype(np.uint16),
     "white.png": painted(255, 0),
     "deep.png": painted(65535, 0, np.uint16),
     "palette.png": with_white_first_in_its_palette(),

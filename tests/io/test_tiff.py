@@ -178,3 +178,13 @@ def test_a_stack_cut_between_pages_is_refused(tmp_path, noise, options):
     source.write_bytes(source.read_bytes()[:cut])
     with pytest.raises(InputError, match="cut off"):
         io.read(source)
+
+
+@pytest.mark.parametrize("count", [3, 4])
+def test_slices_saved_as_planes_of_colour(tmp_path, noise, rewrite, count):
+    pages, source = noise((count, 7, 11)), tmp_path / "a.tif"
+    tifffile.imwrite(source, pages, photometric="rgb", planarconfig="separate")
+    assert "`channel_axis` none" in io.read(source).notes[0]
+    assert "has them on axis 2" in io.read(source, channel_axis=0).notes[1]
+    assert_array_equal(io.read(source, channel_axis=None).samples, pages)
+    assert_array_equal(io.read(rewrite(source, read={"channel_axis": None})).samples, pages)

@@ -9,8 +9,9 @@ from tvdd.arrays import Array, Readable, full_scale
 from tvdd.io.picture import Picture
 from tvdd.io.views import Channels, Mapped, Reduced, Repeated, boxes
 
-# Up to this many small whole numbers are the labels of a segmentation, not shades.
+# Eight-bit values up to this look black, so they are labels or noise rather than paint.
 LARGEST_LABEL = 31
+WHITES = (255, 1023, 4095, 32767)
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ def binarize(mask: Picture, weights: bool = False) -> tuple[Readable, list[str]]
         note = "took the transparent part of the mask as marked"
         return Mapped(opaque, np.logical_not), [note + (", thresholded at half" if opacity.shaded else "")]
     levels = _levels(colors)
-    labels = mask.dtype.kind in "iu" and levels.high <= LARGEST_LABEL and not mask.lossy
+    labels = _are_labels(mask, levels.high)
     plain = not levels.shaded and levels.low in (0, levels.high) and not mask.lossy
     if labels or plain or (weights and mask.dtype.kind in "fc"):
         return _above(colors, 0), []
@@ -39,6 +40,13 @@ def binarize(mask: Picture, weights: bool = False) -> tuple[Readable, list[str]]
     middle = max(levels.high / 2, LARGEST_LABEL) if mask.lossy else (levels.low + levels.high) / 2
     note = f"the mask is not plain black and white: thresholded it, taking values above {middle:g} as marked"
     return _above(colors, middle), [note]
+
+
+def _are_labels(mask: Picture, highest: float) -> bool:
+    """Whether whole numbers count the regions of a segmentation. Shades would reach some kind of white."""
+    if mask.dtype.kind not in "iu" or mask.lossy:
+        return False
+    return highest <= LARGEST_LABEL or (mask.dtype.itemsize > 1 and highest not in WHITES and highest < 2**15)
 
 
 def _layers(mask: Picture) -> tuple[Readable, Readable | None]:

@@ -175,12 +175,14 @@ def valid_spacing(steps: Sequence[float]) -> tuple[float, ...] | None:
 class Selection:
     """Which part of a file to read: a variable or dataset, and a table's column.
 
-    For a `mask`, an array of that name is preferred, and a table is read whole.
+    For a `mask`, an array of that name is preferred, and a table is read whole. Without `channels`, the
+    user has said that there are none.
     """
 
     key: str | None = None
     column: str | None = None
     mask: bool = False
+    channels: bool = True
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def read(
         An axis, None for no channels, or ``"auto"``: what the file says, and for a plain 3-D or 4-D array a
         last axis of length 3 or 4. A guess is noted. The coils of an MRI file are its channels.
     """
-    picture = read_stored(path, Selection(key, column))
+    picture = read_stored(path, Selection(key, column, channels=channel_axis is not None))
     if picture.coil_axis is not None:
         picture = picture.replace(channel_axis=picture.coil_axis, coil_axis=None)
     with blame(picture.path, "read"):
@@ -132,6 +132,11 @@ def _with_channel_axis(picture: Picture, axis: int | None) -> Picture:
     axis = None if axis is None else _axis("channel_axis", axis, picture)
     if axis == picture.channel_axis:
         return picture.replace(axes_named=True)
+    if picture.axes_named and None not in (axis, picture.channel_axis):
+        picture = picture.noting(
+            f"took axis {axis} of {limits.dimensions(picture.shape)} as channels, "
+            f"although the file has them on axis {picture.channel_axis}"
+        )
     steps = dict(zip(picture.spatial_axes, picture.spacing or (), strict=False))
     changed = picture.replace(channel_axis=axis, axes_named=True, spacing=None)
     if steps.keys() >= set(changed.spatial_axes):

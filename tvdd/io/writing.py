@@ -132,6 +132,8 @@ def plan(
     path = Path(path)
     with blame(path, "write"):
         chosen = _choose_format(path, format)
+        if chosen.name == "cfl" and len(formats.files_of(path)) == 1:
+            path = Path(f"{path}.cfl")  # BART users name a pair of files without a suffix.
         _check_quality(chosen, quality)
         source_type = picture.dtype if result_type is None else np.dtype(result_type)
         source_type = float_type(source_type) if from_kspace else source_type

@@ -1,10 +1,10 @@
 """Signals in CSV, TSV and plain text. The output is the input with only the restored cells changed."""
 
 import csv
-import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from tvdd.errors import InputError
 from tvdd.io.formats import table as tables
 from tvdd.io.formats.numerals import is_missing, is_number, parse_column
 from tvdd.io.formats.plain import listed
-from tvdd.io.formats.table import Table
+from tvdd.io.formats.table import Row, Table
 from tvdd.io.limits import check_memory, dimensions
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import load
@@ -89,8 +89,8 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     source: Source | None = picture.metadata.native
     suffix = path.suffix.lower()
     if source is None or source.values.size != values.size:
-        rows = values.reshape(len(values), -1).astype(str).tolist()
-        path.write_bytes(_join(rows, DELIMITERS.get(suffix, " "), "\n").encode())
+        lines = _join(_numerals(values.reshape(len(values), -1)), DELIMITERS.get(suffix, " "))
+        path.write_text("\n".join([*lines, ""]), "ascii", newline="\n")
         return
     table = source.table
     delimiter = table.delimiter if suffix == source.suffix else DELIMITERS.get(suffix, table.delimiter)
@@ -142,20 +142,31 @@ def _patch(source: Source, values: Array, delimiter: str) -> str:
     edits = {}
     if delimiter != table.delimiter:
         edits = {row.start: row for row in tables.parse(table.lines, table.delimiter)}
-    for row, texts, flags in zip(table.rows, values.astype(str).tolist(), changed.tolist(), strict=True):
+    padding = [""] * (max(source.columns) + 1)
+    for row, texts, flags in zip(table.rows, _numerals(values), changed.tolist(), strict=True):
         if any(flags):
-            cells = row.cells + [""] * (max(source.columns) + 1 - len(row.cells))
+            cells = row.cells + padding[len(row.cells) :]
             for column, point, text, flag in zip(source.columns, source.points, texts, flags, strict=True):
                 cells[column] = text.replace(".", point) if flag else cells[column]
-            edits[row.start] = row._replace(cells=cells)
+            edits[row.start] = Row(row.start, row.stop, cells)
     lines = list(table.lines)
-    for start, stop, cells in edits.values():
+    texts = _join([row.cells for row in edits.values()], delimiter)
+    for (start, stop, _), text in zip(edits.values(), texts, strict=True):
         ending = lines[stop - 1][len(lines[stop - 1].rstrip("\r\n")) :]
-        lines[start:stop] = [_join([cells], delimiter, "\r\n")[:-2] + ending, *[""] * (stop - start - 1)]
+        lines[start:stop] = [text + ending, *[""] * (stop - start - 1)]
     return "".join(lines)
 
 
-def _join(rows: Sequence[Sequence[str]], delimiter: str, ending: str) -> str:
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter, lineterminator=ending).writerows(rows)
-    return text.getvalue()
+def _numerals(values: Array) -> Iterator[list[str]]:
+    """Each row as the shortest text that reads back as the same values."""
+    rows = values if values.dtype.kind == "f" and values.dtype.itemsize < 8 else values.tolist()
+    return (list(map(str, row)) for row in rows)
+
+
+def _join(rows: Iterable[Sequence[str]], delimiter: str) -> list[str]:
+    """The rows as lines without their endings, quoted where they need it."""
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter, lineterminator="\r\n").writerows(
+        rows
+    )
+    return [line[:-2] for line in lines]

@@ -42,8 +42,13 @@ def probe(path: Path, selection: Selection) -> Header:
 def read(path: Path, selection: Selection) -> Picture:
     with open_stack(path, selection) as stack:
         page = stack.first
-        pixels, axes = _samples_last(samples_of(stack, path, selection), stack)
-        pixels, photometric = _as_shown(pixels, stack)
+        pixels = samples_of(stack, path, selection)
+        if page.shaped[0] > 1 and not selection.channels:
+            # tifffile and scikit-image save a stack of 3 or 4 slices as planes of colour unless told not to.
+            axes, photometric = stack.axes.replace("S", "Q"), PHOTOMETRIC.MINISBLACK
+        else:
+            pixels, axes = _samples_last(pixels, stack)
+            pixels, photometric = _as_shown(pixels, stack)
         axes += "S" * (len(pixels.shape) - len(axes))
         picture = _with_channels(pixels, axes, photometric, page)
         picture = picture.replace(
@@ -130,7 +135,7 @@ def _spacing(steps: dict[str, float], letters: list[str]) -> tuple[float, ...] |
 
 def _remarks(stack: Stack, axes: str) -> list[str]:
     page, remarks = stack.first, []
-    if stack.kind == "shaped" and page.shaped[0] > 1 and page.photometric == PHOTOMETRIC.RGB:
+    if stack.kind == "shaped" and page.shaped[0] > 1 and "S" in axes:
         remarks.append("the file declares its planes as colours; `channel_axis` none reads them as a stack")
     if "C" in axes and "S" in axes:
         remarks.append("it has both channels and colours: the channels are restored like slices of a volume")

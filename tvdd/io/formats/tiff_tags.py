@@ -46,16 +46,17 @@ class Style:
 
 def metadata_of(stack: Stack, path: Path, axes: str, photometric: PHOTOMETRIC) -> Metadata:
     page = stack.first
-    scheme = stack.kind if stack.kind in (*PLAIN_KINDS, "ome") else "shaped"
+    unstacked = page.samplesperpixel > 1 and "S" not in axes
+    described = stack.kind in (*PLAIN_KINDS, "ome") and not unstacked
     style = Style(
         axes,
         photometric,
-        planar=page.shaped[0] > 1,
+        planar=page.shaped[0] > 1 and not unstacked,
         inverted=photometric == PHOTOMETRIC.MINISWHITE and page.dtype.kind in "bu",
         byteorder=page.parent.byteorder,
-        scheme=scheme,
-        description=_description(stack) if scheme == stack.kind else None,
-        options=_options(page, photometric),
+        scheme=stack.kind if described else "shaped",
+        description=_description(stack) if described else None,
+        options=_options(page, photometric) | ({"extrasamples": None} if unstacked else {}),
         tags=tuple(page.tags[code].astuple() for code in (*CARRIED, *CARRIED_BLOCKS) if code in page.tags),
     )
     scale, xmp = UNITS_PER_INCH.get(page.resolutionunit, 0), page.tags.valueof(XMP)
@@ -115,8 +116,9 @@ def _options(page: Any, photometric: PHOTOMETRIC) -> dict[str, Any]:
         "software": page.software.encode() if page.software.isascii() else None,
         "colormap": page.colormap if photometric == PHOTOMETRIC.PALETTE else None,
     }
-    if "XResolution" in page.tags and "YResolution" in page.tags and all(page.resolution):
-        options["resolution"] = (page.tags["XResolution"].value, page.tags["YResolution"].value)
+    fractions = [page.tags.valueof(name) for name in ("XResolution", "YResolution")]
+    if all(isinstance(fraction, tuple) and len(fraction) == 2 and all(fraction) for fraction in fractions):
+        options["resolution"] = tuple(fractions)
         options["resolutionunit"] = page.resolutionunit
     return {name: value for name, value in options.items() if isinstance(value, np.ndarray) or value}
 
