@@ -90,7 +90,7 @@ def denoise(
             raise InputError("`noise` poisson needs counts, but the image has negative or complex values")
         problem = PointwiseProblem(samples, survey, region, 1.0, regularizer, FIDELITIES[noise])
         if chosen is None:
-            chosen = denoising_alpha(problem, sigma, workers)
+            chosen = denoising_alpha(problem, sigma)
         if chosen == 0:
             return _unchanged(problem, 0.0, settings, workers)
         return solve_pointwise(replace(problem, alpha=chosen), settings, workers)

@@ -5,7 +5,8 @@ import numpy as np
 from tvdd.arrays import Array
 from tvdd.model.operators import Operator
 
-SHARE = 0.004
+# On a head scan and an 8-coil brain the error is flat from 0.001 to 0.004, and grows beyond.
+SHARE = 0.0025
 
 
 def recovery_alpha(operator: Operator, data: Array) -> float:

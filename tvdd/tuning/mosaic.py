@@ -1,0 +1,105 @@
+"""A small stand-in for an image of any size, on which α can be tried."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tvdd.arrays import Array, Box, whole
+from tvdd.engines.workers import open_workers
+from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.samples import Samples
+from tvdd.model.survey import Survey
+from tvdd.options import Settings
+from tvdd.solvers.dispatch import solve_pointwise
+
+# Pixels in a grey mosaic. Channels share their edges, so n of them get 1/√n of this each.
+PIXELS = 1 << 16
+# Pixels in a tile, by the number of axes. Many small tiles stand for a picture better than a few large ones.
+TILE = {1: 1 << 12, 2: 32**2, 3: 16**3, 4: 8**4}
+# Constant tiles are passed over, until this many times the wanted number have been read.
+PATIENCE = 16
+# The samples this close to a cut miss their neighbours, and are not scored.
+MARGIN = {1: 32, 2: 2, 3: 1, 4: 1}
+
+
+@dataclasses.dataclass(frozen=True)
+class Mosaic:
+    """Tiles of a problem's image in its scaled units, shaped (channel, tile, *space)."""
+
+    problem: PointwiseProblem
+    tiles: Array
+
+    @classmethod
+    def of(cls, problem: PointwiseProblem) -> "Mosaic":
+        stored = sample_tiles(problem.samples)
+        tiles = np.empty(stored.shape, np.float32)
+        problem.normalise(stored, tiles)
+        return cls(problem, tiles)
+
+    def restore(self, tiles: Array, radius: float, tol: float) -> Array:
+        """Solve the problem for data shaped like the tiles, laid end to end, with α = `radius`."""
+        samples = Samples(tiles.reshape(len(tiles), -1, *tiles.shape[3:]), channel_axis=0)
+        region, settings = whole(samples.shape), Settings(tol=tol, max_iter=1000, workers=1)
+        with open_workers(settings) as workers:
+            survey = Survey.of(samples, [region], workers.locally)
+            trial = dataclasses.replace(
+                self.problem, samples=samples, survey=survey, region=region, alpha=radius
+            )
+            return solve_pointwise(trial, settings, workers).image.reshape(tiles.shape)
+
+    def mean_product(self, first: Array, second: Array) -> float:
+        """The mean of ``first * second``, away from the cuts."""
+        shape = self.problem.samples.shape
+        margin = MARGIN[long_axes(shape)]
+        inner = [
+            slice(margin, -margin) if 2 * margin < span < size else slice(None)
+            for span, size in zip(self.tiles.shape[2:], shape, strict=True)
+        ]
+        return float((first * second)[(..., *inner)].mean(dtype=float))
+
+
+def sample_tiles(samples: Samples, pixels: int = PIXELS) -> Array:
+    """Stored values shaped (channel, tile, *space). A small image is its own only tile."""
+    pixels = round(pixels / math.sqrt(samples.channels))
+    if math.prod(samples.shape) <= pixels:
+        return samples.read(whole(samples.shape))[0][:, np.newaxis]
+    span = cube(samples.shape, TILE[long_axes(samples.shape)])
+    wanted = max(1, pixels // math.prod(span))
+    boxes = itertools.islice(_spread(samples.shape, span), PATIENCE * wanted)
+    read = (samples.read(box)[0].copy() for box in boxes)
+    varied = list(itertools.islice(filter(_varies, read), wanted))
+    return np.stack(varied or [samples.read(whole(span))[0]], axis=1)
+
+
+def long_axes(shape: Sequence[int]) -> int:
+    return max(1, sum(size > 1 for size in shape))
+
+
+def cube(shape: Sequence[int], pixels: int) -> tuple[int, ...]:
+    """The most even shape of about that many pixels that fits in `shape`."""
+    span, left = list(shape), float(pixels)
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        span[axis] = min(shape[axis], round(left ** (1 / (len(shape) - done))))
+        left /= span[axis]
+    return tuple(span)
+
+
+def _spread(shape: Sequence[int], span: Sequence[int]) -> Iterator[Box]:
+    """Every box of a centred grid once, in an order of which any beginning covers the image evenly."""
+    counts = [size // side for size, side in zip(shape, span, strict=True)]
+    total = math.prod(counts)
+    stride = next(k for k in itertools.count(round(total * 0.618)) if math.gcd(k, total) == 1)
+    for k in range(total):
+        place = np.unravel_index(k * stride % total, counts)
+        starts = [
+            size % side // 2 + int(at) * side for at, size, side in zip(place, shape, span, strict=True)
+        ]
+        yield tuple(slice(start, start + side) for start, side in zip(starts, span, strict=True))
+
+
+def _varies(tile: Array) -> bool:
+    values = tile.reshape(len(tile), -1)
+    return bool((values != values[:, :1]).any())
