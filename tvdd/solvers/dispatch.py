@@ -1,21 +1,31 @@
 """Which solver takes which problem."""
 
+import dataclasses
 import math
 
 from tvdd.arrays import Array, from_intensity, whole
 from tvdd.engines.workers import Workers
 from tvdd.kernels.grid import FIXED
 from tvdd.model.linear import LinearProblem
+from tvdd.model.mask import as_linear
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.options import Settings
 from tvdd.resources import fits
 from tvdd.result import Result
 from tvdd.solvers import direct, primal_dual, splitting
 from tvdd.solvers.loop import Monitor
+from tvdd.solvers.subspace import solver as subspace
 
 
 def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
-    monitor, samples = Monitor(settings, primal_dual.MAX_ITER), problem.samples
+    samples = problem.samples
+    if settings.method != "primal-dual":
+        subspace.check(samples.shape, samples.channels, settings)
+        bound = solve_pointwise(problem, subspace.bounding_settings(settings), workers).lower_bound
+        result = subspace.solve(as_linear(problem), bound, settings, workers)
+        image = samples.arrange(result.image).astype(samples.result_type, order="C")
+        return dataclasses.replace(result, image=deliver(image, settings))
+    monitor = Monitor(settings, primal_dual.MAX_ITER)
     if _is_plain_signal(problem, settings):
         signal = direct.minimise(samples.intensities().ravel(), problem.alpha, monitor)
         image = deliver(signal.astype(samples.result_type, copy=False).reshape(samples.array.shape), settings)
@@ -26,6 +36,10 @@ def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Work
 
 def solve_linear(problem: LinearProblem, settings: Settings, workers: Workers) -> Result:
     """The result's image has channels first, on the operator's domain. `out` is left to the caller."""
+    if settings.method != "primal-dual":
+        subspace.check(problem.operator.shape, problem.operator.channels, settings)
+        bound = solve_linear(problem, subspace.bounding_settings(settings), workers).lower_bound
+        return subspace.solve(problem, bound, settings, workers)
     monitor = Monitor(settings, splitting.MAX_ITER)
     return monitor.result(splitting.minimise(problem, settings, workers, monitor), problem.alpha)
 

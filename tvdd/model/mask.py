@@ -1,0 +1,33 @@
+"""Denoising and inpainting, for solvers that take T as an operator."""
+
+import numpy as np
+
+from tvdd.arrays import Array, to_intensity, whole
+from tvdd.model.linear import LinearProblem
+from tvdd.model.operators import Operator
+from tvdd.model.pointwise import PointwiseProblem
+
+
+class Mask(Operator):
+    """T keeps the known pixels and zeroes the rest."""
+
+    def __init__(self, known: Array, channels: int) -> None:
+        self.shape, self.channels, self.known = known.shape, channels, known
+
+    def forward(self, image: Array) -> Array:
+        return image * self.known
+
+    def adjoint(self, data: Array) -> Array:
+        return self.forward(data)
+
+    def normal(self, image: Array) -> Array:
+        return self.forward(image)
+
+
+def as_linear(problem: PointwiseProblem) -> LinearProblem:
+    """The same problem, read whole into memory. Its fidelity must be the squared error."""
+    samples = problem.samples
+    values, missing = samples.read(whole(samples.shape))
+    known = np.ones(samples.shape, bool) if missing is None else ~missing
+    data = np.where(known, to_intensity(values), 0).astype(float, order="C")
+    return LinearProblem(Mask(known, samples.channels), data, problem.alpha, problem.regularizer)
