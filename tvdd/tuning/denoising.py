@@ -22,16 +22,20 @@ Risk = Callable[[float], float]
 SEED = 0
 # Trial values of α are this factor apart. The error is close to a parabola over two such steps.
 STEP, MOST_STEPS = 1.45, 10
+# Impulses vanish within a narrow range of α, which takes finer steps.
+IMPULSE_STEP = 1.2
 # The share of simulated noise that is added to see how much of it the result follows.
-NUDGE = 0.1
+NUDGE = 0.15
 # Trials stop at this gap. A tighter one changed no result by 0.01 dB.
 TRIAL_TOL = 1e-2
 # Noise below this share of the range is rounding.
 LEAST_NOISE = 1e-5
+# Steps between values are single counts if the variance is within these multiples of theirs: never, surely.
+WHOLE_COUNTS = (2.5, 1.8)
 # With this α the absolute fidelity clears half the pixels being impulses, in a grey picture.
 PILOT_RADIUS = 0.5
 # A value is an impulse if that moves it by these shares of the range: not at all, and for certain.
-IMPULSE = (0.1, 0.25)
+IMPULSE = (0.12, 0.26)
 
 
 def denoising_alpha(problem: PointwiseProblem, sigma: float | None) -> float:
@@ -61,24 +65,48 @@ def _gaussian_radius(mosaic: Mosaic, sigma: float | None, rng: np.random.Generat
 
 
 def _poisson_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
-    """The variance of a count is in proportion to it, by a factor that is estimated like Gaussian noise."""
     counts = mosaic.tiles
     model = NoiseModel.poisson(counts)
-    field = simulate(model.spectrum(), counts.shape, rng)
-    level = float(field.std())
-    if level < LEAST_NOISE:
+    photon = _photon(model)
+    if photon < LEAST_NOISE**2:
         return 0.0
-    probe = np.maximum(np.sqrt(model.variance) * field, -counts / NUDGE)
-    return _least(_stein_risk(mosaic, probe), 0.35 * level * math.sqrt(len(counts) / counts.mean()))
+    probe = photon * _thinning(model.variance / photon, rng)
+    start = 0.4 * math.sqrt(photon * len(counts) / counts.mean())
+    return _least(_stein_risk(mosaic, np.maximum(probe, -counts / NUDGE)), start)
+
+
+def _thinning(counts: Array, rng: np.random.Generator) -> Array:
+    """Noise with the variance of the counts. Where those are few, a nudge of it takes away whole photons."""
+    odds = np.minimum(NUDGE**2 * counts, 1)
+    taken = rng.random(counts.shape, np.float32) < odds / (1 + odds)
+    return np.where(taken, -np.sqrt(np.maximum(counts, NUDGE**-2)), np.sqrt(counts * odds))
+
+
+def _photon(model: NoiseModel) -> float:
+    """What one count adds to a value: the ratio of variance to mean.
+
+    Fine texture inflates that ratio, so the smallest step between values is preferred if the two are close.
+    """
+    ratio = float(model.spectrum().min(axis=tuple(range(1, model.tiles.ndim - 1))).mean())
+    step = float(np.diff(np.unique(model.tiles)).min(initial=1))
+    return ratio + float(ramp(ratio / step, *WHOLE_COUNTS)) * min(0.0, step - ratio)
 
 
 def _impulse_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
-    """Mend the impulses that a strong α finds, put them back elsewhere, and see which α removes them best."""
-    tiles, start = mosaic.tiles, PILOT_RADIUS * math.sqrt(len(mosaic.tiles))
-    pilot = mosaic.restore(tiles, start, TRIAL_TOL)
+    """A strong α takes fine detail for impulses, so the α that follows from it is put to the same test."""
+    radius = PILOT_RADIUS * math.sqrt(len(mosaic.tiles))
+    order = rng.permutation(mosaic.tiles[0].size)
+    for _ in range(2):
+        radius = _least(_rehearsal_risk(mosaic, radius, order), radius / IMPULSE_STEP, step=IMPULSE_STEP)
+    return radius
+
+
+def _rehearsal_risk(mosaic: Mosaic, pilot_radius: float, order: Array) -> Risk:
+    """Mend the impulses that one α finds, shuffle them into that `order`, and measure their removal."""
+    tiles = mosaic.tiles
+    pilot = mosaic.restore(tiles, pilot_radius, TRIAL_TOL)
     hit = ramp(np.abs(tiles - pilot), *IMPULSE)
     mended = tiles + hit * (pilot - tiles)
-    order = rng.permutation(tiles[0].size)
     moved, values = (array.reshape(len(tiles), -1)[:, order].reshape(tiles.shape) for array in (hit, tiles))
     damaged = mended + moved * (values - mended)
 
@@ -86,7 +114,7 @@ def _impulse_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
         error = mosaic.restore(damaged, radius, TRIAL_TOL) - mended
         return mosaic.mean_product(error, error)
 
-    return _least(risk, 0.6 * start, step=1.2) if hit.any() else 0.0
+    return risk
 
 
 def _stein_risk(mosaic: Mosaic, probe: Array) -> Risk:
@@ -95,8 +123,8 @@ def _stein_risk(mosaic: Mosaic, probe: Array) -> Risk:
     nudged = noisy + NUDGE * probe
 
     def risk(radius: float) -> float:
-        restored = mosaic.restore(noisy, radius, TRIAL_TOL)
-        response = (mosaic.restore(nudged, radius, TRIAL_TOL) - restored) / NUDGE
+        restored = mosaic.restore(nudged, radius, TRIAL_TOL)
+        response = (restored - mosaic.restore(noisy, radius, TRIAL_TOL)) / NUDGE
         residual = restored - noisy
         return mosaic.mean_product(residual, residual) + 2 * mosaic.mean_product(probe, response)
 

@@ -27,7 +27,7 @@ FALL, FURTHER_FALL, EXCESS = (1.25, 1.7), (0.8, 1.3), (1.9, 1.4)
 # A bell's top is at most this far above its lowest band.
 MOST_RISE = 1.5
 # A patch smears a spectrum, which lowers the peak of correlated noise by about this factor.
-SMEAR = 1.3
+SMEAR = 1.2
 
 
 class Band(NamedTuple):
