@@ -76,7 +76,7 @@ class RawArray:
             for run in tiles(box, (1,) * cut + piece_shape(box_shape(box)[cut:], 1 << 18)):
                 start = np.ravel_multi_index([side.start for side in run], shape)
                 file.seek(self.offset + int(start) * self.dtype.itemsize)
-                file.write(np.ascontiguousarray(values[within(run, box)], self.dtype).view(np.uint8))
+                file.write(np.ascontiguousarray(values[within(run, box)], self.dtype).view(np.uint8).data)
 
 
 def whole(shape: Sequence[int]) -> Box:
@@ -90,6 +90,12 @@ def box_shape(box: Box) -> tuple[int, ...]:
 def within(inner: Box, outer: Box) -> Box:
     """`inner` in the coordinates of an array that holds `outer`."""
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True))
+
+
+def crop(array: Array, box: Box, frame: Box | None = None) -> Array:
+    """A view of a box in an array's last axes. `frame` is the box that those axes hold, if not the whole."""
+    index: Any = (..., *(box if frame is None else within(box, frame)))
+    return array[index]
 
 
 def intersect(first: Box, second: Box) -> Box:
@@ -136,7 +142,7 @@ def pieces(shape: Sequence[int], samples: int = 1 << 22) -> Iterator[Box]:
 def full_scale(dtype: DTypeLike) -> int:
     """The stored value that counts as 1: bool, uint8 and uint16 span 0..1, other types keep their units."""
     dtype = np.dtype(dtype)
-    return int(np.iinfo(dtype).max) if dtype.kind == "u" and dtype.itemsize <= 2 else 1
+    return 2 ** (8 * dtype.itemsize) - 1 if dtype.kind == "u" and dtype.itemsize <= 2 else 1
 
 
 def float_type(dtype: DTypeLike) -> np.dtype[Any]:
@@ -161,7 +167,7 @@ def from_intensity(values: Array, dtype: DTypeLike) -> Array:
         return values >= 0.5
     if dtype.kind not in "iu":
         return values.astype(dtype, copy=False)
-    limits = np.iinfo(dtype)
+    limits = np.iinfo(dtype.str)
     scaled = np.rint(np.asarray(values, float_type(dtype)) * full_scale(dtype))
     # The largest 64-bit integers round up as floats, and would wrap around.
     top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)

@@ -69,7 +69,7 @@ class Decomposition:
     def refined(
         self, axes: Sequence[int], enough: Callable[["Decomposition"], bool], least: int = 1
     ) -> "Decomposition":
-        """Keep cutting the longest of those axes until that is enough, or parts would be shorter than `least`."""
+        """Cut the longest of those axes until that is enough, or parts would be shorter than `least`."""
         split, shape = self, box_shape(self.region)
         while not enough(split):
             open_axes = [axis for axis in axes if shape[axis] // (split.counts[axis] + 1) >= least]

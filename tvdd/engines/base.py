@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, Writable, box_shape, from_intensity, intersect, to_intensity, within
+from tvdd.arrays import Array, Box, Writable, box_shape, crop, from_intensity, intersect, to_intensity, within
 from tvdd.decomposition import Decomposition
 from tvdd.kernels.grid import FIXED
 from tvdd.kernels.sums import Sums
@@ -36,7 +36,7 @@ class Engine(ABC):
 
     @abstractmethod
     def round(self, steps: Array) -> Sums:
-        """Take up to `plan.steps` steps, rows of `kernels.steps.Step`, and measure. With none, only measure."""
+        """Take from none to `plan.steps` steps, given as rows of `kernels.steps.Step`, and measure."""
 
     @abstractmethod
     def export(self, out: Writable | None) -> Any:
@@ -47,7 +47,7 @@ class Engine(ABC):
         return None
 
     def save(self, progress: Callable[[], dict[str, Any]]) -> None:  # noqa: B027
-        """Make the last round, with the JSON data from `progress`, the point to resume from, if the engine can."""
+        """If the engine can resume, let it do so from the last round and the JSON data from `progress`."""
 
 
 def piece_size(settings: Settings, most: int) -> int:
@@ -63,7 +63,7 @@ def write_piece(problem: PointwiseProblem, fetch: Callable[[Box], Array], out: W
         image = to_intensity(stored)
         if missing is not None and missing.any():
             image, inner = image.copy(), within(solved, box)
-            np.copyto(image[(..., *inner)], problem.intensities(fetch(solved)), where=missing[inner])
+            np.copyto(crop(image, inner), problem.intensities(fetch(solved)), where=missing[inner])
     else:
         image = problem.intensities(fetch(box))
     out[samples.with_channels(box)] = from_intensity(samples.arrange(image), out.dtype)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, box_shape, grow, within
+from tvdd.arrays import Array, Box, box_shape, crop, grow, within
 from tvdd.kernels import grid as layout
 from tvdd.kernels.lanes import LANES
 from tvdd.kernels.steps import advance
@@ -73,7 +73,7 @@ class Block:
         # A dual field must be 0 where a line ends: in the flat layout, the next line's start reads it there.
         for axis in range(1, len(self.window)):
             if self.window[axis].stop < self.problem.region[axis].stop:
-                np.moveaxis(self.state[len(self.image) :], axis + 1, 0)[-1] = 0
+                np.moveaxis(self.state[len(self.image) :], axis + 1, 0)[-self.problem.reach :] = 0
         advance(self._grid, steps, self._beta)
 
     def measure(self) -> Sums:
@@ -83,7 +83,7 @@ class Block:
 
     def part(self, view: Array, box: Box) -> Array:
         """A box, in the image's coordinates, of one of the views."""
-        return view[(..., *within(box, self.window))]
+        return crop(view, box, self.window)
 
     def _load(self, flags: Array) -> None:
         problem = self.problem
@@ -99,7 +99,7 @@ class Block:
         around = grow(piece, surroundings(problem.regularizer), problem.samples.shape) if fixed else piece
         stored, missing = problem.samples.read(around)
         inner = within(piece, around)
-        problem.normalise(stored[(..., *inner)], data)
+        problem.normalise(crop(stored, inner), data)
         if missing is None:
             flags[...] = layout.KNOWN | links
         else:
@@ -115,7 +115,7 @@ def _counted(missing: Array, problem: PointwiseProblem) -> Array:
     """The pixels whose differences make up the energy when known pixels are fixed."""
     counted = missing.copy()
     for axis in range(missing.ndim):
-        along = np.moveaxis(counted, axis, 0)
+        along: Array = np.moveaxis(counted, axis, 0)
         if problem.regularizer.second_order is None:
             along[:-1] |= np.moveaxis(missing, axis, 0)[1:]
             continue
@@ -127,7 +127,7 @@ def _counted(missing: Array, problem: PointwiseProblem) -> Array:
 
 def _near_links(flags: Array, strides: tuple[int, ...]) -> Array:
     """Which lanes hold a sample that is at either end of a link."""
-    linked = (flags.reshape(-1, LANES).view(np.uint64) & np.uint64(0x0F0F0F0F0F0F0F0F)).any(axis=1)
+    linked: Any = (flags.reshape(-1, LANES).view(np.uint64) & np.uint64(0x0F0F0F0F0F0F0F0F)).any(axis=1)
     near = linked.copy()
     for shift in {stride // LANES + extra for stride in strides for extra in (0, 1)} - {0}:
         near[shift:] |= linked[:-shift]
@@ -145,7 +145,7 @@ def _margin(problem: PointwiseProblem, shape: tuple[int, ...]) -> int:
 
 
 def _aligned_zeros(rows: int, columns: int, dtype: np.dtype[Any]) -> Array:
-    """A matrix whose rows start on cache lines, and at different places in a page so as not to evict each other."""
+    """Rows that start on cache lines, at different places in a page so as not to evict each other."""
     pitch = math.ceil(columns * dtype.itemsize / PAGE) * PAGE + 5 * CACHE_LINE
     memory = np.zeros(rows * pitch + CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % CACHE_LINE

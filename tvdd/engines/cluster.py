@@ -14,7 +14,7 @@ WORKER_SECONDS = 60
 
 @contextmanager
 def connect(scheduler: Any, workers: int) -> Iterator[Any]:
-    """A client for the `scheduler` option. ``"local"`` starts that many processes, on the loopback address."""
+    """A client for the `scheduler` option. ``"local"`` starts that many workers on the loopback address."""
     distributed = import_extra("distributed", "cluster", "`scheduler`")
     if isinstance(scheduler, distributed.Client):
         yield scheduler

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, RawArray, Writable, box_shape, intersect, pieces, whole, within
+from tvdd.arrays import Array, Box, RawArray, Writable, box_shape, crop, intersect, pieces, whole, within
 from tvdd.decomposition import Decomposition
 from tvdd.engines import state
 from tvdd.engines.base import Engine, Plan, piece_size, write_piece
@@ -113,7 +113,7 @@ class Round:
         for index, part in self.split.owners(box):
             shared = intersect(part, box)
             stored = (slice(0, len(values)), *within(shared, part))
-            self.file(index, part).read_into(values[(..., *within(shared, box))], stored)
+            self.file(index, part).read_into(crop(values, shared, box), stored)
 
     def image(self, box: Box) -> Array:
         values = np.empty((self.problem.samples.channels, *box_shape(box)), self.problem.dtype)
@@ -124,7 +124,7 @@ class Round:
         partial = self.folder / f"{index}.{uuid.uuid4().hex}.partial"
         with partial.open("wb") as file:
             for piece in pieces(values.shape, PIECE // 4):
-                file.write(np.ascontiguousarray(values[piece]))
+                file.write(np.ascontiguousarray(values[piece]).data)
         partial.replace(self.folder / f"{index}.raw")
 
 
@@ -147,7 +147,8 @@ class DiskEngine(Engine):
     ) -> None:
         self._problem, self._settings, self._workers = problem, settings, workers
         self._folder, self._name = folder, name
-        self._number, self._saved = 0, None
+        self._number = 0
+        self._saved: dict[str, Any] | None = None
         if not self._resume():
             # A cluster's workers have their own memory, so there the budget is each one's.
             remote = workers.client is not None and settings.scheduler != "local"

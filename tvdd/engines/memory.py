@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, Writable, box_shape, intersect, whole, within
+from tvdd.arrays import Array, Box, Writable, box_shape, crop, intersect, whole
 from tvdd.engines.base import Engine, Plan, write_piece
 from tvdd.engines.block import PIECE, Block, block_bytes
 from tvdd.engines.workers import Workers
@@ -26,7 +26,9 @@ MOST_VALUES = 1 << 23
 CACHED_ROW = 1 << 15
 
 
-def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int, steps: int | None = None) -> Plan:
+def memory_plan(
+    problem: PointwiseProblem, settings: Settings, threads: int, steps: int | None = None
+) -> Plan:
     """`steps` is the length of a round that the caller would like, in 1 or 2 axes, where overlap is cheap."""
     shape, channels = box_shape(problem.region), problem.samples.channels
     overlap = settings.overlap or (2 * steps if steps and len(shape) <= 2 else OVERLAP[len(shape)])
@@ -82,7 +84,7 @@ class MemoryEngine(Engine):
     def set_data(self, data: Array) -> None:
         """Replace the scaled problem's data, and keep the iterate."""
         for block in self.blocks:
-            block.data[...] = data[(..., *block.window)]
+            block.data[...] = crop(data, block.window)
 
     def gather(self, view: str, box: Box | None = None) -> Array:
         """One of the blocks' views, joined over a box or the whole region. It may share a block's memory."""
@@ -92,7 +94,7 @@ class MemoryEngine(Engine):
             return parts[0][0]
         joined = np.empty(parts[0][0].shape[: -len(box)] + box_shape(box), self.problem.dtype)
         for values, shared in parts:
-            joined[(..., *within(shared, box))] = values
+            crop(joined, shared, box)[...] = values
         return joined
 
     def export(self, out: Writable | None) -> Any:

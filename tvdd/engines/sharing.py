@@ -19,14 +19,14 @@ from tvdd.options import Settings
 
 
 def unmapped(array: Any) -> Any:
-    """A memory map of a whole file as a `RawArray`, whose pages do not stay resident. Anything else as it is."""
+    """A memory map of a whole file as a `RawArray`, which holds no memory. Anything else as it is."""
     if not (isinstance(array, np.memmap) and isinstance(array.base, mmap.mmap) and array.mode != "c"):
         return array
     if array.filename is None or not Path(array.filename).exists():
         return array
     array.flush()
-    order = "C" if array.flags.c_contiguous else "F"
-    return RawArray(Path(array.filename), array.shape, array.dtype, array.offset, order)  # type: ignore[arg-type]
+    order: Any = "C" if array.flags.c_contiguous else "F"
+    return RawArray(Path(array.filename), array.shape, array.dtype, array.offset, order)
 
 
 def is_shared(array: Any) -> bool:

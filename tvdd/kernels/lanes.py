@@ -10,11 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 LANES = 32
+
+# An intrinsic's definition takes a typing context that its callers do not pass.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 Lanes = Any
 """In annotations: a value of the numba type below, or a scalar that stands for LANES equal values."""

@@ -8,54 +8,68 @@ is increasing and piecewise linear. It is kept as a double-ended queue of knots:
 ends and pushes one on each. Where the clipping began bounds u_{k−1} given u_k, which a backward pass applies.
 """
 
+import numpy as np
+
 from tvdd.arrays import Array
-from tvdd.kernels.compiler import kernel
+from tvdd.kernels.compiler import inlined, kernel
+
+
+@inlined
+def _sign_at(knots: Array, index: int, slope: float, intercept: float) -> float:
+    """A number with the sign of a line at a knot. A knot is the change of slope and of intercept across it.
+
+    Dividing to find the knot's place would delay the branches on this, which are most of the time.
+    """
+    rise, offset = knots[np.uintp(index), 0], knots[np.uintp(index), 1]
+    return rise * (intercept * rise - slope * offset)
 
 
 @kernel
-def denoise_signal(signal: Array, alpha: float, knots: Array, floor: Array, out: Array) -> None:
-    """`knots` is scratch of shape (2n + 2, 2), for places and changes of slope. `floor` is of length n."""
-    count = len(signal)
+def denoise_signal(
+    signal: Array, alpha: float, ends: tuple[float, float], knots: Array, floor: Array, out: Array
+) -> None:
+    """`ends` are added to the first and last sample. `knots`, (2n + 2, 2), and `floor`, (n,), are scratch."""
+    count, origin = len(signal), signal[0]
     left, right = count + 1, count
     for k in range(count):
         # Left of every knot f' is x − g − α, and right of them x − g + α; at first it is x − g.
         outside = alpha if k > 0 else 0.0
         level = alpha if k < count - 1 else 0.0  # The last sample needs the root of f' instead.
+        datum = signal[k] - origin + (ends[0] if k == 0 else 0.0) + (ends[1] if k == count - 1 else 0.0)
 
-        slope, intercept = 1.0, level - outside - signal[k]
-        while left <= right and slope * knots[left, 0] + intercept < 0:
-            slope += knots[left, 1]
-            intercept -= knots[left, 1] * knots[left, 0]
+        left_slope, left_intercept = 1.0, level - outside - datum
+        while left <= right and _sign_at(knots, left, left_slope, left_intercept) < 0:
+            left_slope += knots[np.uintp(left), 0]
+            left_intercept += knots[np.uintp(left), 1]
             left += 1
-        floor[k], rise = -intercept / slope, slope
-
-        slope, intercept = 1.0, outside - level - signal[k]
-        while left <= right and slope * knots[right, 0] + intercept > 0:
-            slope -= knots[right, 1]
-            intercept += knots[right, 1] * knots[right, 0]
+        right_slope, right_intercept = 1.0, outside - level - datum
+        while left <= right and _sign_at(knots, right, right_slope, right_intercept) > 0:
+            right_slope -= knots[np.uintp(right), 0]
+            right_intercept -= knots[np.uintp(right), 1]
             right -= 1
-        out[k] = -intercept / slope
 
         left, right = left - 1, right + 1
-        knots[left, 0], knots[left, 1] = floor[k], rise
-        knots[right, 0], knots[right, 1] = out[k], -slope
+        knots[np.uintp(left), 0], knots[np.uintp(left), 1] = left_slope, left_intercept
+        knots[np.uintp(right), 0], knots[np.uintp(right), 1] = -right_slope, -right_intercept
+        floor[k], out[k] = -left_intercept / left_slope, -right_intercept / right_slope
 
     value = floor[count - 1]
     for k in range(count - 1, -1, -1):
-        out[k] = value = max(floor[k], min(value, out[k]))
+        value = max(floor[k], min(value, out[k]))
+        out[k] = value + origin
 
 
 @kernel
 def measure_signal(signal: Array, image: Array, alpha: float) -> tuple[float, float, float, float]:
     """The signal's TV, and the image's fidelity, TV and lower bound, for the p with div p = u − g."""
     roughness = fidelity = tv = bound = running = previous = 0.0
-    for k in range(len(signal)):
-        ahead = min(k + 1, len(signal) - 1)
-        running += image[k] - signal[k]
-        dual = max(-alpha, min(running, alpha)) if ahead > k else 0.0
-        roughness += abs(signal[ahead] - signal[k])
-        fidelity += (image[k] - signal[k]) ** 2
-        tv += abs(image[ahead] - image[k])
-        bound += 2 * dual * (signal[ahead] - signal[k]) - (dual - previous) ** 2
+    for k in range(len(signal) - 1):
+        residual, step = image[k] - signal[k], signal[k + 1] - signal[k]
+        running += residual
+        dual = max(-alpha, min(running, alpha))
+        roughness += abs(step)
+        fidelity += residual * residual
+        tv += abs(image[k + 1] - image[k])
+        bound += 2 * dual * step - (dual - previous) ** 2
         previous = dual
-    return roughness, fidelity, tv, bound
+    return roughness, fidelity + (image[-1] - signal[-1]) ** 2, tv, bound - previous**2

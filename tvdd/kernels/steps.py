@@ -2,7 +2,7 @@
 
     ũ = prox(u + τ·div p)        ū = ũ + θ(ũ − u)        p̃ = project(p + σ∇ū)
 
-and then u and p move to ũ and p̃, or some way past them. A step carries information one sample along each axis.
+and then u and p move to ũ and p̃, or some way past them. A step reaches one sample along each axis.
 TGV has a second primal field, the slope v, with ∇u − v in place of ∇u, and a second dual field for Ev.
 """
 
@@ -42,8 +42,6 @@ class Step(NamedTuple):
     sigma: float
     theta: float
     overshoot: float  # Over-relaxation less one. Only a step with 0 is sure to leave p feasible.
-    slope_tau: float
-    curvature_sigma: float
     shrink: float  # 1 / (1 + τ)
 
 
@@ -59,7 +57,7 @@ def _fidelity_prox(fidelity: int, value: Lanes, datum: Lanes, step: Step) -> Lan
         # The positive root of u² − b·u − τg/2, in the form that does not cancel.
         b = value - tau / 2
         root = sqrt(b * b + 2 * tau * datum)
-        return where(0 > b, tau * datum / (root - b), 0.5 * (b + root))
+        return where(b < 0, tau * datum / (root - b), 0.5 * (b + root))
     return datum
 
 
@@ -84,7 +82,7 @@ def _descend_slope(grid: Grid, at: int, step: Step) -> None:
     for channel in range(len(grid.low)):
         for axis in range(len(grid.strides)):
             force = read(grid, DUAL + axis, channel, at) + curvature_divergence(grid, channel, axis, at)
-            slope = read(grid, slope_field(grid, axis), channel, at) + step.slope_tau * force
+            slope = read(grid, slope_field(grid, axis), channel, at) + step.tau * force
             _move(grid, slope_field(grid, axis), leading_slope_field(grid, axis), channel, at, slope, step)
 
 
@@ -144,28 +142,26 @@ def _ascend_curvature(grid: Grid, at: int, step: Step, beta: float) -> None:
     for channel in range(len(grid.low)):
         for first in range(len(grid.strides)):
             for second in range(first + 1):
-                entry = _raised_curvature(grid, channel, first, second, at, step.curvature_sigma)
+                entry = _raised_curvature(grid, channel, first, second, at, step.sigma)
                 squares += entry * entry
     scale = _into_ball(squares, beta)
     for channel in range(len(grid.low)):
         for first in range(len(grid.strides)):
             for second in range(first + 1):
-                entry = scale * _raised_curvature(grid, channel, first, second, at, step.curvature_sigma)
+                entry = scale * _raised_curvature(grid, channel, first, second, at, step.sigma)
                 _relax(grid, curvature_field(grid, first, second), channel, at, entry, step)
 
 
 @kernel
 def advance(grid: Grid, steps: Array, beta: float | None) -> None:
-    """Take the steps, rows of `Step`, in one pass: each follows a row behind the last, while that is in cache.
+    """Take the steps, rows of `Step`, in one pass: each follows a row behind the last, still in cache.
 
     `beta` weighs TGV's second-order term as `grid.alpha` does the first. With None, TGV is compiled out.
     """
     lag = max(grid.strides) // LANES + 1
     for front in range(0, len(grid.active) + len(steps) * lag, FRONT):
         for k in range(len(steps)):
-            step = Step(
-                steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4], steps[k, 5], steps[k, 6]
-            )
+            step = Step(steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4])
             start = front - k * lag
             for at in grid.active[max(start, 0) : max(start + FRONT, 0)]:
                 _descend(grid, at, step)

@@ -47,7 +47,7 @@ class Sums(NamedTuple):
     @classmethod
     def total(cls, parts: Iterable[Iterable[float]]) -> "Sums":
         table = np.array(list(parts))
-        return cls(*table[:, :-1].sum(axis=0).tolist(), float(table[:, -1].max()))
+        return cls._make([*table[:, :-1].sum(axis=0).tolist(), float(table[:, -1].max())])
 
 
 @inlined
@@ -68,7 +68,7 @@ def _cheapest(fidelity: int, datum: Lanes, d: Lanes, edge: Lanes, low: float, hi
     if fidelity == ABSOLUTE:
         return where(absolute(d) > 0.5, edge, datum)
     if fidelity == KULLBACK_LEIBLER:
-        return where(0.5 > d, minimum(maximum(datum / (1 - 2 * d), low), high), edge)
+        return where(d < 0.5, minimum(maximum(datum / (1 - 2 * d), low), high), edge)
     return datum
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from tvdd.arrays import Array, Box, box_shape
+from tvdd.arrays import Array, Box, box_shape, crop
 from tvdd.errors import InputError
 from tvdd.model.operators import Operator
 from tvdd.model.samples import from_channels, to_channels
@@ -20,7 +20,7 @@ POWER_STEPS = 12
 
 
 class Coils(Operator):
-    """T = mask ∘ FFT ∘ sensitivities, with the origin in the corner. Its data is (coil, measured frequency)."""
+    """T = mask ∘ FFT ∘ sensitivities, with the origin in the corner. Data is (coil, measured frequency)."""
 
     def __init__(self, mask: Array, maps: Array, real: bool) -> None:
         self.shape, self.channels = mask.shape, 1 if real else 2
@@ -60,7 +60,7 @@ def estimate_maps(kspace: Array, measured: Array) -> Array:
     They have length 1, and the phase of the centre's own low-resolution image.
     """
     shape = measured.shape
-    centre = kspace[(..., *_full_centre(measured))]
+    centre = crop(kspace, _full_centre(measured))
     centre = (centre / (np.abs(centre).max() or 1)).astype(np.complex64)
     projection = _patch_projection(centre)
     tapers = [np.hanning(size + 2)[1:-1] for size in centre.shape[1:]]
@@ -91,8 +91,9 @@ def _full_centre(measured: Array) -> Box:
     if any(width < min(size, LEAST_CENTRE) for width, size in zip(widths, measured.shape, strict=True)):
         found = "×".join(map(str, box_shape(box))) if measured[box].all() else "none"
         raise InputError(
-            f"k-space has no fully measured centre to estimate coil sensitivities from (it needs {LEAST_CENTRE} "
-            f"samples along each axis, and has {found}): give them with `maps`, or check `origin`"
+            "k-space has no fully measured centre to estimate coil sensitivities from "
+            f"(it needs {LEAST_CENTRE} samples along each axis, and has {found}): "
+            "give them with `maps`, or check `origin`"
         )
     return box
 
@@ -101,13 +102,17 @@ def _patch_projection(centre: Array) -> Array:
     """The convolution that projects every patch onto the signal subspace. Shaped (*offset, coil, coil)."""
     coils, axes = len(centre), tuple(range(1, centre.ndim))
     patch = tuple(min(PATCH, (size + 2) // 3) for size in centre.shape[1:])
-    patches = np.moveaxis(sliding_window_view(centre, patch, axes), 0, -1).reshape(-1, math.prod(patch) * coils)
+    patches = np.moveaxis(sliding_window_view(centre, patch, axes), 0, -1).reshape(
+        -1, math.prod(patch) * coils
+    )
     powers, vectors = np.linalg.eigh(patches.T @ patches.conj())
     basis = vectors[:, powers > SIGNAL_SHARE**2 * powers[-1]]
     projector = (basis @ basis.conj().T).reshape(*patch, coils, *patch, coils)
     kernel = np.zeros((*[2 * width - 1 for width in patch], coils, coils), np.complex64)
     for source in np.ndindex(patch):
-        offsets = tuple(slice(width - 1 - at, 2 * width - 1 - at) for width, at in zip(patch, source, strict=True))
+        offsets = tuple(
+            slice(width - 1 - at, 2 * width - 1 - at) for width, at in zip(patch, source, strict=True)
+        )
         kernel[offsets] += projector[(..., *source, slice(None))]
     return kernel / math.prod(patch)
 
@@ -116,6 +121,8 @@ def _to_pixels(coefficients: Array, shape: tuple[int, ...]) -> Array:
     """Sum a few centred frequencies, along the first axes, at every pixel of that shape."""
     for axis, size in enumerate(shape):
         count = coefficients.shape[axis]
-        waves = np.exp(2j * np.pi * np.outer(np.arange(size) - size // 2, np.arange(count) - count // 2) / size)
+        waves = np.exp(
+            2j * np.pi * np.outer(np.arange(size) - size // 2, np.arange(count) - count // 2) / size
+        )
         coefficients = np.moveaxis(np.tensordot(waves, coefficients, (1, axis)), 0, axis)
     return coefficients.astype(np.complex64, order="C")

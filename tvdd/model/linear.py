@@ -63,9 +63,10 @@ class LinearProblem:
         return self._exact_bound(residual + operator.forward(change), dual.astype(float))
 
     def estimated_minimum(self, image: Array, dual: Array) -> float:
-        """The same formula with no repair, less the size of the term that div p ≠ T*y leaves. Not certain."""
+        """The same formula unscaled, less the size of what mending p adds to ⟨p, ∇u⟩. Not certain."""
         residual = self.operator.forward(image.astype(float)) - self.data
-        mismatch = np.abs(image * (self.regularizer.divergence(dual) - self.operator.adjoint(residual))).sum()
+        repair = self._mended(dual, self.operator.adjoint(residual)) - dual
+        mismatch = np.abs(repair * self.regularizer.gradient(image)).sum()
         return -inner(residual, residual) - 2 * inner(residual, self.data) - 2 * float(mismatch)
 
     def _exact_bound(self, residual: Array, dual: Array) -> float:
@@ -100,7 +101,8 @@ class LinearProblem:
     @functools.cached_property
     def _constants(self) -> list[Array]:
         """An orthonormal basis of what T makes of constant images."""
-        operator, basis = self.operator, []
+        operator = self.operator
+        basis: list[Array] = []
         for unit in np.eye(operator.channels):
             image = np.empty((operator.channels, *operator.shape))
             image[...] = per_channel(unit, image, float)

@@ -22,7 +22,7 @@ ADJOINT_TOLERANCE = 1e-4
 
 
 class Matrix(Operator):
-    """Acts on the image flattened in C order. Its adjoint is checked, and its norm estimated, from a fixed seed."""
+    """Acts on the image flattened in C order. A seeded image checks its adjoint and estimates its norm."""
 
     def __init__(self, operator: Any, shape: tuple[int, ...], is_complex: bool, complex_data: bool) -> None:
         self._operator = as_linear_operator(operator)

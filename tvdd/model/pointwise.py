@@ -91,7 +91,7 @@ class PointwiseProblem:
         return image
 
     def bound(self, sums: Sums) -> float:
-        """The scaled problem's lower bound, less what rounding may have added, or its uncertified estimate."""
+        """The scaled problem's lower bound less what rounding may add, or its uncertified estimate."""
         # The bound is concave in p and at least 0 at p = 0, so shrinking p into the ball costs at most this.
         feasible = 1 / max(1.0, math.sqrt(sums.largest) / self.radius) - 4 * self._eps
         bound = feasible * sums.bound - 4 * self._eps * sums.exposure
@@ -100,7 +100,7 @@ class PointwiseProblem:
     def energy(self, sums: Sums) -> Energy:
         """From sums over the scaled problem to the caller's units."""
         unit = self.scale**2 if self.fidelity == SQUARED else self.scale
-        rounding = 8 * self._eps * (self.radius * sums.steepness + sums.exposure)
+        rounding = self.regularizer.rounding * self._eps * (self.radius * sums.steepness + sums.exposure)
         return Energy(
             sums.fidelity * unit,
             sums.tv * self.scale,

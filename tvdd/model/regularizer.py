@@ -35,6 +35,11 @@ class Regularizer:
         """A bound on ‖∇‖²."""
         return 4 * sum(weight**2 for weight in self.weights)
 
+    @property
+    def rounding(self) -> int:
+        """How many rounding errors of a sample show in its term, as measured on flat and affine images."""
+        return 8 if self.second_order is None else 64
+
     def gradient(self, image: Array) -> Array:
         """Forward differences, the last along each axis zero. Shaped (axis, channel, *space)."""
         field = np.zeros((len(self.weights), *image.shape), image.dtype)
@@ -56,7 +61,7 @@ class Regularizer:
         return image
 
     def lengths(self, field: Array) -> Array:
-        """The length of a field at each pixel, or for anisotropic TV at each pixel and axis. It broadcasts."""
+        """A field's length at each pixel, and for anisotropic TV each axis. It broadcasts with the field."""
         return np.sqrt(np.square(field).sum(axis=(0, 1) if self.isotropic else 1, keepdims=True))
 
     def total_variation(self, image: Array) -> float:

@@ -61,7 +61,7 @@ class Samples:
     def read(self, box: Box) -> tuple[Array, Array | None]:
         """The stored values in a spatial box, and where they are missing, or None if they cannot be."""
         values = to_channels(np.asarray(self.array[self.with_channels(box)]), self.channel_axis)
-        missing = None
+        missing: Any = None
         if self.mask is not None:
             marked = np.asarray(self.mask[box[len(box) - len(self.mask.shape) :]], bool)
             missing = np.broadcast_to(marked, box_shape(box))
@@ -83,7 +83,7 @@ class Samples:
         return box if axis is None else (*box[:axis], slice(0, self.array.shape[axis]), *box[axis:])
 
     def pieces(self, box: Box, samples: int, stored_in: Any = None) -> list[Box]:
-        """Cover a box with pieces of about that many values. For the whole image, none cuts a stored chunk."""
+        """Pieces of about that many values that cover a box. In the whole image, none cuts a stored chunk."""
         unit = storage_unit(self.array if stored_in is None else stored_in)
         span = piece_shape(box_shape(box), samples // self.channels, unit and self._spatial(unit))
         return list(tiles(box, span))

@@ -53,7 +53,7 @@ def _survey_piece(samples: Samples, digest: bool, box: Box) -> Survey:
     total = np.array([plane.sum(dtype=float) if finite and missing is not None else 0 for plane in channels])
     content = hashlib.sha256()
     for part in [*channels, *([] if missing is None else [missing])] if digest else []:
-        content.update(np.ascontiguousarray(part))
+        content.update(part.tobytes())
     return Survey(low, high, total, channels[0].size, broken, holes, content.digest())
 
 

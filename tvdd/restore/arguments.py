@@ -19,7 +19,7 @@ def readable(array: Any, name: str) -> Readable:
     if isinstance(array, np.ma.MaskedArray) and np.ma.is_masked(array):
         raise InputError(f"the {name} is a masked array: pass its data, and give its mask to inpaint")
     lazy = isinstance(getattr(array, "dtype", None), np.dtype) and not hasattr(array, "iloc")
-    if not (lazy and getattr(array, "shape", ())) or isinstance(array, np.matrix | np.ma.MaskedArray):
+    if not (lazy and array.shape) or isinstance(array, np.matrix | np.ma.MaskedArray):
         try:
             array = np.asarray(array)
         except (ValueError, TypeError) as error:
@@ -30,7 +30,7 @@ def readable(array: Any, name: str) -> Readable:
         raise InputError(
             f"the {name} has shape {tuple(array.shape)}: it needs an axis and at least one sample"
         )
-    return array  # type: ignore[no-any-return]
+    return array
 
 
 def loaded(array: Any, name: str) -> Array:
@@ -65,7 +65,7 @@ def image_samples(image: Any, channel_axis: int | None, settings: Settings) -> S
 def check_space(shape: tuple[int, ...], settings: Settings) -> None:
     if not 1 <= len(shape) <= MOST_AXES:
         raise InputError(
-            f"shape {shape} has {len(shape)} spatial axes, and tvdd takes 1 to {MOST_AXES}: check `channel_axis`"
+            f"shape {shape} has {len(shape)} spatial axes, not 1 to {MOST_AXES}: check `channel_axis`"
         )
     check_stripes(settings.stripes, shape[0])
 

@@ -5,7 +5,7 @@ from typing import Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvdd.arrays import Array
+from tvdd.arrays import Array, crop
 from tvdd.errors import InputError
 from tvdd.model.blur import Blur, named_psf
 from tvdd.model.linear import LinearProblem
@@ -26,7 +26,7 @@ def deblur(
     channel_axis: int | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Undo a known blur, by minimising ``‖psf ∗ u − image‖² + 2α·TV(u)``.
+    """Undo a known blur, by minimising ``‖psf * u − image‖² + 2α·TV(u)``.
 
     u reaches as far past the borders as the blur does, so nothing is assumed about them. The energy is that
     of the larger u, and the result's image is the part that was in view.
@@ -36,8 +36,9 @@ def deblur(
     image, channel_axis
         As in `denoise`.
     psf
-        The point-spread function, centred at ``n // 2`` and scaled here to sum to 1; or ``"gaussian:SIGMA"``,
-        ``"disk:RADIUS"`` or ``"motion:LENGTH,ANGLE"``. With fewer axes than the image, it blurs the last ones.
+        The point-spread function, centred at ``n // 2`` and scaled here to sum to 1; or
+        ``"gaussian:SIGMA"``, ``"disk:RADIUS"`` or ``"motion:LENGTH,ANGLE"``.
+        With fewer axes than the image, it blurs the last ones.
     alpha
         Larger is smoother. ``"auto"`` chooses it from the noise.
     **options
@@ -60,14 +61,14 @@ def deblur(
     chosen = chosen or deblurring_alpha(blurred, kernel)
     problem = LinearProblem(blur, blurred.astype(float), chosen, regularizer)
     return restore(
-        problem, settings, lambda sharp: samples.arrange(sharp[(..., *blur.view)].astype(blurred.dtype))
+        problem, settings, lambda sharp: samples.arrange(crop(sharp, blur.view).astype(blurred.dtype))
     )
 
 
 def _normalised(psf: Array, shape: tuple[int, ...]) -> Array:
     if psf.ndim > len(shape):
         raise InputError(
-            f"the `psf` is {size_text(psf.shape)}, with more axes than the {size_text(shape)} image: give a grey one"
+            f"the `psf` is {size_text(psf.shape)} and the image {size_text(shape)}: give one with no more axes"
         )
     if psf.dtype.kind == "c" or psf.sum(dtype=float) <= 1e-9 * np.abs(psf).sum(dtype=float):
         raise InputError("the `psf` must be real with a positive sum: draw it light on dark")

@@ -131,7 +131,7 @@ def _check_origin(kspace: Array, measured: Array, origin: Origin) -> None:
     """Warn if the data or the mask, both now with the origin in the corner, look shifted by half."""
     low = np.ix_(*[np.arange(-(size // 16), size // 16 + 1) for size in measured.shape])
     other = "corner" if origin == "center" else "center"
-    for name, weight, ratio in (("k-space", (np.abs(kspace) ** 2).sum(axis=0), 10), ("mask", measured, 2)):
+    for name, weight, ratio in (("mask", measured, 2), ("k-space", (np.abs(kspace) ** 2).sum(axis=0), 10)):
         near, far = weight[low].sum(), np.fft.ifftshift(weight)[low].sum()
         if far > ratio * near and (name == "k-space" or measured[low].size > 8):
             warn(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any, Unpack
 
 import numpy as np
@@ -52,7 +51,7 @@ def solve(
     settings = linear_settings("solve", options)
     alpha = check_number("alpha", alpha, zero=False)
     sizes: tuple[Any, ...] = tuple(np.atleast_1d(shape).tolist())
-    if not all(isinstance(size, Integral) and size > 0 for size in sizes):
+    if not all(isinstance(size, int) and size > 0 for size in sizes):
         raise InputError(f"`shape` must be positive whole numbers, not {shape!r}")
     check_space(sizes, settings)
     linear, values = as_linear_operator(operator), loaded(data, "data").ravel()

@@ -8,7 +8,7 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvdd.arrays import Box, Readable, Writable, from_intensity, grow, to_intensity, whole, within
+from tvdd.arrays import Box, Readable, Writable, crop, from_intensity, grow, to_intensity, whole
 from tvdd.engines.base import piece_size
 from tvdd.engines.block import PIECE
 from tvdd.engines.sharing import shared
@@ -200,4 +200,4 @@ def _copy_piece(problem: PointwiseProblem, out: Writable, box: Box) -> float:
     out[samples.with_channels(box)] = stored if same else from_intensity(to_intensity(stored), out.dtype)
     around = grow(box, 1, samples.shape)
     lengths = regularizer.lengths(regularizer.gradient(samples.intensities(around).astype(float)))
-    return float(lengths[(..., *within(box, around))].sum())
+    return float(crop(lengths, box, around).sum())

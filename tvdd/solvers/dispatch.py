@@ -27,7 +27,7 @@ def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Work
         return dataclasses.replace(result, image=deliver(image, settings))
     monitor = Monitor(settings, primal_dual.MAX_ITER)
     if _is_plain_signal(problem, settings):
-        signal = direct.minimise(samples.intensities().ravel(), problem.alpha, monitor)
+        signal = direct.minimise(samples.intensities().ravel(), problem.alpha, workers, monitor)
         image = deliver(signal.astype(samples.result_type, copy=False).reshape(samples.array.shape), settings)
     else:
         image = primal_dual.minimise(problem, settings, workers, monitor)

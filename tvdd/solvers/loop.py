@@ -1,5 +1,6 @@
 """The history, the callback and the stopping rule that every solver shares."""
 
+import bisect
 import dataclasses
 import time
 from typing import Any
@@ -7,6 +8,9 @@ from typing import Any
 from tvdd.model.energy import Energy
 from tvdd.options import Settings
 from tvdd.result import Record, Result, Status
+
+# The gap has stopped falling if twice the iterations leave more than this share of it.
+STAGNATION = 0.8
 
 
 class Monitor:
@@ -20,6 +24,7 @@ class Monitor:
         self.history: list[Record] = []
         self.lower_bound = 0.0  # The best so far. No energy is negative.
         self.status: Status | None = None
+        self._least_excess: list[float] = []  # Of the energy over its bound, up to each record.
 
     @property
     def iteration(self) -> int:
@@ -28,6 +33,17 @@ class Monitor:
     @property
     def remaining(self) -> int:
         return self._max_iter - self.iteration
+
+    @property
+    def excess(self) -> float:
+        return self._least_excess[-1]
+
+    @property
+    def stagnant(self) -> bool:
+        halfway = (
+            bisect.bisect_right(self.history, self.iteration / 2, key=lambda record: record.iteration) - 1
+        )
+        return self.excess > STAGNATION * self._least_excess[halfway]
 
     def log(self, steps: int, energy: Energy) -> None:
         """Record where that many more steps have led, and decide whether to stop."""
@@ -38,6 +54,7 @@ class Monitor:
             gap = excess / total if total > 0 else 0.0
         else:
             excess = abs(total - max(0.0, energy.lower_bound))
+        self._least_excess.append(min([excess, *self._least_excess[-1:]]))
         seconds = time.perf_counter() - self._started
         self.history.append(Record(self.iteration + steps, seconds, total, energy.fidelity, energy.tv, gap))
         # Where min J is 0 the ratio never falls, but the energy sinks to the level of rounding.
@@ -58,10 +75,16 @@ class Monitor:
 
     def as_json(self) -> dict[str, Any]:
         history = [dataclasses.astuple(record) for record in self.history]
-        return {"history": history, "lower_bound": self.lower_bound, "status": self.status}
+        return {
+            "history": history,
+            "lower_bound": self.lower_bound,
+            "status": self.status,
+            "excess": self._least_excess,
+        }
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Carry on from `as_json`, the clock included."""
         self.history = [Record(*row) for row in saved["history"]]
         self.lower_bound, self.status = saved["lower_bound"], saved["status"]
+        self._least_excess = saved["excess"]
         self._started = time.perf_counter() - self.history[-1].seconds

@@ -13,4 +13,4 @@ SINGLE_ALPHA = 1e9
 def precisions(tol: float, relative_alpha: float, least: float = 1 / SINGLE_ALPHA) -> list[np.dtype[Any]]:
     """The types to try in turn. `least` is the smallest α that single precision serves."""
     single = tol >= SINGLE_TOL and least < relative_alpha < SINGLE_ALPHA
-    return [np.dtype(np.float32), np.dtype(np.float64)][0 if single else 1 :]
+    return [np.dtype(name) for name in (["float32", "float64"] if single else ["float64"])]

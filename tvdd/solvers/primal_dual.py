@@ -15,6 +15,8 @@ from tvdd.solvers.precision import precisions
 from tvdd.solvers.step_sizes import StepSizes
 
 MAX_ITER = 200_000
+# Single precision is given up when the gap stops falling after this many steps, this near to rounding level.
+PATIENCE, NEAR_ROUNDING = 1000, 1e4
 
 
 def minimise(problem: PointwiseProblem, settings: Settings, workers: Workers, monitor: Monitor) -> Any:
@@ -40,5 +42,8 @@ def _iterate(problem: PointwiseProblem, engine: Engine, monitor: Monitor) -> Non
         count, before = min(engine.plan.steps, monitor.remaining), monitor.iteration - first
         sums = engine.round(sizes.take(count))
         sizes.adapt(sums, before, before + count)
-        monitor.log(count, problem.energy(sums))
+        monitor.log(count, energy := problem.energy(sums))
+        near_rounding = problem.dtype == np.float32 and monitor.excess < NEAR_ROUNDING * energy.rounding
+        if monitor.status is None and near_rounding and monitor.iteration >= PATIENCE and monitor.stagnant:
+            monitor.status = "stalled"
         engine.save(lambda: {"tau": sizes.tau, **monitor.as_json()})

@@ -5,8 +5,8 @@ With ‖T‖ = 1, and the data's dual variable written as y = Ta − g for an im
     ũ = argmin ‖x − (u − τT*(Ta − g))‖² + 2τα·TV(x)        ã = (τa + 2ũ − u) / (τ + 1)
 
 and u and a then move past ũ and ã. This is Chambolle and Pock's method with στ = 1. For a sampled Fourier
-transform it is Douglas–Rachford with an exact data step. The TV step is a few warm-started stripe steps, which
-no theorem covers: the gap decides, and more are taken when it stops falling.
+transform it is Douglas–Rachford with an exact data step. The TV step is a few warm-started stripe steps,
+which no theorem covers: the gap decides, and more are taken when it stops falling.
 """
 
 import dataclasses
@@ -35,8 +35,6 @@ RELAXATION = 1.7
 INNER_STEPS, MOST_INNER_STEPS, INNER_TAU = 24, 384, 0.2
 # The data step multiplies rounding errors by τ, so a smaller α than this needs double precision.
 LEAST_SINGLE_ALPHA = 2e-5
-# The gap has stopped falling if twice the iterations leave more than this share of it.
-STAGNATION = 0.8
 
 
 def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monitor: Monitor) -> Array:
@@ -58,29 +56,30 @@ def _iterate(iteration: "_Iteration", monitor: Monitor) -> None:
     """A bound costs as much as ten iterations, so ask for one only when it may end the run, or rarely."""
     if not monitor.history:
         monitor.log(0, iteration.energy())
-    asked, due = [(monitor.iteration, math.inf)], 0.0  # When each bound was found, and the gap it gave.
+    asked, due = monitor.iteration, 0.0
     while monitor.status is None:
         count = min(LOG_EVERY, monitor.remaining)
         iteration.advance(count)
         now, energy = monitor.iteration + count, iteration.energy()
         settled = abs(energy.total - monitor.history[-1].energy) <= monitor.tol / 2 * energy.total
-        ask = (settled and now >= due) or now >= 2 * asked[-1][0] + 100 or count == monitor.remaining
+        ask = (settled and now >= due) or now >= 2 * asked + 100 or count == monitor.remaining
         if ask:
             energy = dataclasses.replace(energy, lower_bound=iteration.lower_bound(monitor.tol))
         monitor.log(count, energy)
         if ask and monitor.status is None:
-            gap = abs(1 - energy.lower_bound / energy.total)
-            due = now * (1.1 + min(0.9, 0.1 * math.log2(gap / max(monitor.tol, 1e-16))))
-            earlier = min((old for when, old in asked if 2 * when <= now), default=math.inf)
-            if STAGNATION * earlier < gap < 0.5 and not iteration.try_harder():
+            gap = monitor.excess / energy.total
+            # The further the gap is from `tol`, the longer until it is worth asking again.
+            asked, due = now, now * (1.1 + min(0.9, 0.1 * math.log2(gap / max(monitor.tol, 1e-16))))
+            if gap < 0.5 and monitor.stagnant and not iteration.try_harder():
                 monitor.status = "stalled"
-            asked.append((now, gap))
 
 
 class _Iteration:
     """The method's state, for the problem scaled so that images have unit range. `image` is ũ."""
 
-    def __init__(self, problem: LinearProblem, start: Array, scale: float, settings: Settings, workers: Workers) -> None:
+    def __init__(
+        self, problem: LinearProblem, start: Array, scale: float, settings: Settings, workers: Workers
+    ) -> None:
         self._alpha, self._scale = problem.alpha, scale
         self._problem = dataclasses.replace(problem, data=problem.data / scale, alpha=problem.alpha / scale)
         self._back_projection = problem.operator.adjoint(self._problem.data).astype(start.dtype)
@@ -88,11 +87,16 @@ class _Iteration:
         self._inner_steps = INNER_STEPS
         self.image, self._u, self._a = start, start.copy(), start.copy()
 
-        # The TV step is a denoising problem, whose data is replaced each time. This survey leaves it unscaled.
+        # The TV step is a denoising problem, with new data each time. This survey leaves it unscaled.
         ones = np.ones(len(start))
         survey = Survey(-ones / 2, ones / 2, 0 * ones, start[0].size, 0, None, b"")
         self._smoothing = PointwiseProblem(
-            Samples(start, 0), survey, whole(start.shape[1:]), SMOOTHING, problem.regularizer, dtype=start.dtype
+            Samples(start, 0),
+            survey,
+            whole(start.shape[1:]),
+            SMOOTHING,
+            problem.regularizer,
+            dtype=start.dtype,
         )
         plan = memory_plan(self._smoothing, settings, workers.threads, INNER_STEPS)
         self._engine = MemoryEngine(self._smoothing, plan, workers)
@@ -109,13 +113,13 @@ class _Iteration:
             u += RELAXATION * move
 
     def try_harder(self) -> bool:
-        """Take more inner steps from now on. False in single precision, whose rounding is the likelier cause."""
+        """Take more inner steps. False in single precision, whose rounding is the likelier cause."""
         self._inner_steps = min(2 * self._inner_steps, MOST_INNER_STEPS)
         return self.image.dtype == np.float64
 
     def energy(self) -> Energy:
         problem, scale, sums = self._problem, self._scale, self._engine.measure()
-        noise = 8 * float(np.finfo(self.image.dtype).eps)
+        noise = problem.regularizer.rounding * float(np.finfo(self.image.dtype).eps)
         rounding = noise * problem.alpha * sums.steepness + noise**2 * inner(problem.data, problem.data)
         fidelity, certified = problem.fidelity(self.image), problem.regularizer.second_order is None
         return Energy(fidelity * scale**2, sums.tv * scale, self._alpha, 0.0, rounding * scale**2, certified)

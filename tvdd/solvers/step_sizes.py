@@ -21,7 +21,6 @@ FIRST_STEP = 0.007
 BALANCE, BALANCE_SLACK = 3.0, 1.5
 # τ changes by at most (n + steps + PATIENCE) / (n + PATIENCE) in a round, so it settles.
 PATIENCE = 160
-SLOPE = 1.0
 
 
 class StepSizes:
@@ -62,12 +61,12 @@ def constant_steps(problem: PointwiseProblem, tau: float, count: int) -> Array:
 
 
 def _steps(problem: PointwiseProblem, taus: Array) -> Array:
-    """The steps that lead from each τ to the next. The last is not over-relaxed, to leave the dual feasible."""
+    """The steps from each τ to the next. The last is not over-relaxed, to leave the dual feasible."""
     squared_norm = problem.regularizer.squared_norm
     if problem.regularizer.second_order is not None:  # The norm of (u, v) ↦ (∇u − v, Ev).
-        squared_norm += SLOPE / 2 + math.sqrt(SLOPE**2 / 4 + SLOPE * squared_norm)
+        squared_norm += 0.5 + math.sqrt(0.25 + squared_norm)
     tau, sigma = taus[:-1], 1 / (squared_norm * taus[1:])
     overshoot = np.full_like(tau, OVERSHOOT)
     overshoot[-1:] = 0
-    columns = (tau, sigma, taus[1:] / tau, overshoot, tau * SLOPE, sigma / SLOPE, 1 / (1 + tau))
+    columns = (tau, sigma, taus[1:] / tau, overshoot, 1 / (1 + tau))
     return np.stack(columns, axis=1).astype(problem.dtype)
