@@ -25,3 +25,9 @@ lint: .venv/installed-dev
 
 figures: .venv/installed
 	$(BIN)/tvdd reproduce -o out/figures
+
+# proxTV compiles against LAPACKE. Where that fails, its rows are reported as skipped.
+bench: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[bench]" \
+		|| $(BIN)/python -m pip install --quiet opencv-python-headless sigpy
+	$(BIN)/python -m benchmarks $(PARTS)

@@ -68,7 +68,7 @@ def deblur(
 def _normalised(psf: Array, shape: tuple[int, ...]) -> Array:
     if psf.ndim > len(shape):
         raise InputError(
-            f"the `psf` is {size_text(psf.shape)} and the image {size_text(shape)}: give one with no more axes"
+            f"the `psf` is {size_text(psf.shape)} and the image {size_text(shape)}: give it no more axes"
         )
     if psf.dtype.kind == "c" or psf.sum(dtype=float) <= 1e-9 * np.abs(psf).sum(dtype=float):
         raise InputError("the `psf` must be real with a positive sum: draw it light on dark")

@@ -1,0 +1,15 @@
+"""Run some or all of the benchmarks, and print their tables as Markdown."""
+
+import argparse
+import importlib
+
+PARTS = ("pictures", "mri", "scaling", "startup", "large", "quality")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
+parts = parser.parse_args().parts or PARTS
+if unknown := set(parts) - set(PARTS):
+    parser.error(f"no such part: {', '.join(sorted(unknown))}")
+for part in parts:
+    print(f"## {part}\n", flush=True)
+    importlib.import_module(f"benchmarks.{part}").main()

@@ -1,0 +1,62 @@
+"""Files of 1 GiB, in memory and on disk. It needs 10 GB of each."""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import measure
+from benchmarks.inputs import ALPHA, camera, volume_slice
+from tvdd.resources import format_size
+
+# A child inherits its parent's peak, so a small process in between starts the command and reads its peak.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        measure.print_table(
+            ["Input", "`--memory`", "Time", "Peak resident", "Steps", "Rounds"], _rows(Path(folder))
+        )
+
+
+def _rows(folder: Path) -> Iterator[list[str]]:
+    source = folder / "in.npy"
+    for shape in ((16384, 16384), (1024, 512, 512)):
+        if len(shape) == 2:
+            np.save(source, camera(shape[0]))
+        else:
+            np.save(source, np.stack([volume_slice(index, shape[1]) for index in range(shape[0])]))
+        for memory in ("12GB", "512MB"):
+            yield ["×".join(map(str, shape)), memory, *_denoise(source, memory)]
+
+
+def _denoise(source: Path, memory: str) -> list[str]:
+    out = source.with_name("out.npy")
+    out.unlink(missing_ok=True)
+    command = [
+        sys.executable,
+        "-m",
+        "tvdd",
+        "denoise",
+        source,
+        "-o",
+        out,
+        "--alpha",
+        str(ALPHA),
+        "--memory",
+        memory,
+    ]
+    command = [sys.executable, "-c", PEAK, *command, "--json", "--strict"]
+    seconds, printed = measure.timed(lambda: subprocess.run(command, check=True, capture_output=True).stdout)
+    report, peak = map(json.loads, printed.splitlines())
+    rounds = len(Path(f"{out}.energy.csv").read_text().splitlines()) - 2
+    return [measure.seconds_text(seconds), format_size(peak), str(report["iterations"]), str(rounds)]
