@@ -95,6 +95,7 @@ _define([operator.mul, operator.imul], lambda builder, a, b: builder.fmul(a, b, 
 _define([operator.truediv], lambda builder, a, b: builder.fdiv(a, b))
 _define([operator.and_], lambda builder, a, b: builder.and_(a, b))
 _define([operator.gt], lambda builder, a, b: builder.fcmp_ordered(">", a, b), MASK)
+_define([operator.lt], lambda builder, a, b: builder.fcmp_ordered("<", a, b), MASK)
 _define([maximum], lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 _define([minimum], lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
