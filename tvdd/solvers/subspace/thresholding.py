@@ -1,4 +1,4 @@
-"""One oblique thresholding (section 4.2): lays a subdomain out for the kernels, and decides when to stop them."""
+"""Oblique thresholding (section 4.2): a subdomain laid out for the kernels, and when to stop them."""
 
 import math
 
