@@ -14,6 +14,15 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	@touch $@
 
+demo: .venv/installed
+	$(BIN)/tvdd denoise sample_data/noisy.png --reference sample_data/clean.png \
+		-o out/demo/denoised.png --preview out/demo/denoised.preview.png
+	$(BIN)/tvdd inpaint sample_data/scratched.png --mask sample_data/scratched_mask.png \
+		-o out/demo/inpainted.png --preview out/demo/inpainted.preview.png
+	$(BIN)/tvdd cs-recover sample_data/phantom.png --mask radial:22 --real --alpha 0.004 \
+		-o out/demo/recovered.png --preview out/demo/recovered.preview.png
+	@echo "Open out/demo/*.preview.png to see each input, result and energy."
+
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n auto --dist loadgroup
 

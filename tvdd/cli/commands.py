@@ -1,0 +1,265 @@
+"""The commands. Each checks its flags before it imports anything slow."""
+
+import os
+import re
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+import tvdd
+from tvdd.cli.declaring import command, flag
+from tvdd.cli.flags import (
+    FILES,
+    MODEL,
+    AutoAlpha,
+    Files,
+    InvertMask,
+    Layout,
+    Reports,
+    Solver,
+    check_figure,
+    parse_alpha,
+    parse_axis,
+    parse_number,
+)
+from tvdd.cli.messages import Exit, UsageError
+from tvdd.options import Noise, Origin
+from tvdd.paper import EXPERIMENTS
+
+if TYPE_CHECKING:
+    from tvdd.cli.tasks import Task
+
+POSITIVE = r"(?=[\d.]*[1-9])(\d+\.?\d*|\.\d+)"
+PATTERNS = {"radial:LINES": r"[1-9]\d*", "random:SHARE": POSITIVE, "lines:SHARE": POSITIVE}
+PSFS = {"gaussian:SIGMA": POSITIVE, "disk:RADIUS": POSITIVE, "motion:LENGTH,ANGLE": rf"{POSITIVE}, ?-?[\d.]+"}
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
+    epilog="\b\nExample:\n  tvdd denoise sample_data/noisy.png -o out/denoised.png",
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"tvdd {tvdd.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _tvdd(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Certified total-variation restoration of signals, images and volumes."""
+
+
+@command(
+    app,
+    "tvdd denoise sample_data/noisy.png -o out/denoised.png --preview out/denoised.preview.png",
+    "tvdd denoise sample_data/signal.csv --column level --alpha 0.5 -o out/signal.csv",
+)
+def denoise(
+    *,
+    alpha: AutoAlpha = "auto",
+    noise: Annotated[
+        Noise, flag(MODEL, "KIND", "gaussian (the default), impulse for salt and pepper, or poisson.")
+    ] = "gaussian",
+    sigma: Annotated[
+        str | None, flag(MODEL, "S", "The noise's standard deviation, with white as 1, if it is known.")
+    ] = None,
+    files: Files,
+    layout: Layout,
+    solver: Solver,
+    reports: Reports,
+) -> int:
+    """Remove noise from signals, pictures and volumes."""
+    weight = parse_alpha(alpha, zero=True)
+    deviation = None if sigma is None else parse_number("sigma", sigma)
+    if sigma is not None and (weight, noise) != ("auto", "gaussian"):
+        raise UsageError("`sigma` only guides `alpha` auto with `noise` gaussian: leave it out")
+    if noise != "gaussian" and solver.method != "primal-dual":
+        raise UsageError(f"`method` {solver.method} does not support `noise` {noise}: use primal-dual")
+    from tvdd.cli.tasks import Denoise
+
+    return _restore(Denoise(layout, weight, noise, deviation), files, solver, reports)
+
+
+@command(
+    app, "tvdd inpaint sample_data/scratched.png --mask sample_data/scratched_mask.png -o out/inpainted.png"
+)
+def inpaint(
+    *,
+    mask: Annotated[
+        str | None,
+        flag(MODEL, "MASK", "White is missing. A file, a folder, or a template such as {stem}_mask.png."),
+    ] = None,
+    mask_color: Annotated[
+        str | None, flag(MODEL, "COLOR", "Fill what is painted in this colour, such as red or '#ff0000'.")
+    ] = None,
+    invert_mask: InvertMask = False,
+    grow_mask: Annotated[int, flag(MODEL, "N", "Widen the holes by this many pixels.", min=0)] = 0,
+    alpha: Annotated[
+        str | None, flag(MODEL, "A", "Denoise the known pixels too. By default they stay as they are.")
+    ] = None,
+    files: Files,
+    layout: Layout,
+    solver: Solver,
+    reports: Reports,
+) -> int:
+    """Fill in missing pixels. With no mask, fill NaN values and empty cells."""
+    weight = None if alpha is None else parse_number("alpha", alpha)
+    if mask is not None and mask_color is not None:
+        raise UsageError("`mask` and `mask_color` both say where the holes are: leave one out")
+    if mask is None and mask_color is None and (invert_mask or grow_mask):
+        raise UsageError("`invert_mask` and `grow_mask` need a mask: give `mask` or `mask_color`")
+    from tvdd.cli.tasks import Inpaint
+
+    task = Inpaint(layout, weight, mask_color, invert_mask, grow_mask)
+    return _restore(task, files, solver, reports, mask=mask)
+
+
+@command(
+    app,
+    "tvdd cs-recover sample_data/kspace.npy -o out/recovered.png",
+    "tvdd cs-recover sample_data/phantom.png --mask radial:22 --real --alpha 0.004 -o out/phantom.png",
+)
+def cs_recover(
+    *,
+    mask: Annotated[
+        str | None,
+        flag(
+            MODEL,
+            "MASK",
+            "White is measured. A file, radial:22, random:0.3 or lines:0.3. Default: non-zeros.",
+        ),
+    ] = None,
+    invert_mask: InvertMask = False,
+    alpha: AutoAlpha = "auto",
+    real: Annotated[bool, flag(MODEL, None, "Solve for a real image, not a complex one.", "--real")] = False,
+    origin: Annotated[
+        Origin, flag(MODEL, "center|corner", "Where the zero frequency is. By default, the center.")
+    ] = "center",
+    maps: Annotated[
+        str, flag(MODEL, "FILE|auto", "The coils' sensitivities. By default, estimated from the centre.")
+    ] = "auto",
+    files: Files,
+    maps_key: Annotated[str | None, flag(FILES, "NAME", "Like --key, for the file of --maps.")] = None,
+    coil_axis: Annotated[
+        str, flag(FILES, "N|none", "The axis of coils, where the file does not say.")
+    ] = "auto",
+    solver: Solver,
+    reports: Reports,
+) -> int:
+    """Recover an image from undersampled k-space.
+
+    A real image is first measured through --mask, and the result is compared with it.
+    """
+    weight, axis = parse_alpha(alpha, zero=False), parse_axis("coil_axis", coil_axis)
+    pattern = _formula("mask", mask, PATTERNS)
+    if pattern and not pattern.startswith("radial") and float(pattern.partition(":")[2]) > 1:
+        raise UsageError(f"`mask` {pattern} asks for more than all frequencies: give a share up to 1")
+    if invert_mask and (pattern or mask is None):
+        raise UsageError("`invert_mask` needs a `mask` file: give one, or leave it out")
+    _refuse_work_dir("cs-recover", solver)
+    from tvdd.cli.kspace import Recover
+
+    task = Recover(weight, pattern, invert_mask, real, origin, axis, maps_key)
+    maps_file = None if maps == "auto" else maps
+    return _restore(task, files, solver, reports, mask=None if pattern else mask, maps=maps_file)
+
+
+@command(app, "tvdd deblur sample_data/blurred.png --psf gaussian:1.5 -o out/deblurred.png")
+def deblur(
+    *,
+    psf: Annotated[
+        str,
+        flag(MODEL, "PSF", "The blur: a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,ANGLE.", "--psf"),
+    ],
+    alpha: AutoAlpha = "auto",
+    files: Files,
+    layout: Layout,
+    solver: Solver,
+    reports: Reports,
+) -> int:
+    """Undo a known blur."""
+    weight, named = parse_alpha(alpha, zero=False), _formula("psf", psf, PSFS)
+    _refuse_work_dir("deblur", solver)
+    from tvdd.cli.tasks import Deblur
+
+    return _restore(Deblur(layout, weight, named), files, solver, reports, psf=None if named else psf)
+
+
+@command(
+    app,
+    "tvdd denoise sample_data/noisy.png --alpha 0.05 -o out/light.png",
+    "tvdd denoise sample_data/noisy.png --alpha 0.2 -o out/heavy.png",
+    "tvdd plot out/light.png.energy.csv out/heavy.png.energy.csv -o out/energy.png",
+)
+def plot(
+    logs: Annotated[list[str], typer.Argument(metavar="LOG...", help="Energy logs.")],
+    output: Annotated[str, flag("Options", "FIGURE", "A PNG, SVG or PDF file.", "--output", "-o")],
+    label: Annotated[
+        list[str] | None, flag("Options", "TEXT", "Once for each log. By default, its name.")
+    ] = None,
+    against: Annotated[
+        Literal["iteration", "seconds"], flag("Options", "COLUMN", "iteration (the default) or seconds.")
+    ] = "iteration",
+) -> int:
+    """Draw the energy and the gap of several runs in one figure."""
+    if label and len(label) != len(logs):
+        raise UsageError(f"give `label` once for each of the {len(logs)} logs, or not at all")
+    check_figure(output)
+    from tvdd.cli.figures import plot_logs
+
+    plot_logs(logs, label or logs, output, against)
+    return Exit.DONE
+
+
+@command(app, "tvdd reproduce stall -o out/figures")
+def reproduce(
+    output: Annotated[str, flag("Options", "FOLDER", "Where the figures and tables go.", "--output", "-o")],
+    experiments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[EXPERIMENT...]",
+            help=f"Any of {', '.join(EXPERIMENTS)}. By default, all.",
+            autocompletion=lambda: EXPERIMENTS,
+        ),
+    ] = None,
+) -> int:
+    """Run the paper's experiments, and check its claims."""
+    for name in experiments or ():
+        if name not in EXPERIMENTS:
+            raise UsageError(f"there is no experiment {name!r}: choose from {', '.join(EXPERIMENTS)}")
+    from tvdd.cli.reproducing import run_experiments
+
+    return run_experiments(experiments or EXPERIMENTS, output)
+
+
+def _restore(task: "Task", files: Files, solver: Solver, reports: Reports, **companions: str | None) -> int:
+    from tvdd.cli.batch import restore_all
+    from tvdd.cli.restoring import Request
+
+    return restore_all(Request(task, files, solver, reports), companions | {"reference": reports.reference})
+
+
+def _formula(name: str, text: str | None, forms: dict[str, str]) -> str | None:
+    """The text if it has one of these forms, and None if it stands for a file."""
+    if text is None or os.path.lexists(text):
+        return None
+    kind, colon, values = text.partition(":")
+    syntax = {form.partition(":")[0]: numbers for form, numbers in forms.items()}
+    if kind in syntax and re.fullmatch(syntax[kind], values):
+        return text
+    if kind in syntax or (colon and len(kind) > 1 and kind.isalpha()):  # One letter is a Windows drive.
+        raise UsageError(f"`{name}` must be a file or one of {', '.join(forms)}, not {text!r}")
+    return None
+
+
+def _refuse_work_dir(name: str, solver: Solver) -> None:
+    if solver.work_dir is not None:
+        raise UsageError(f"{name} couples the whole image, so it does not support `work_dir`: leave it out")

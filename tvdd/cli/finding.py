@@ -1,0 +1,138 @@
+"""From what was typed to files: the inputs, and the mask or other companion of each."""
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tvdd import io
+from tvdd.cli.messages import explain
+from tvdd.errors import InputError
+
+STEM = "{stem}"
+WILDCARD = re.compile(r"[*?[]")
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input. `name` is as typed, and `subfolder` is where it lies below the folder that was named.
+
+    It is `listed` if a folder or a pattern brought it in. With an `error`, the argument led to no file.
+    """
+
+    name: str
+    subfolder: Path = Path()
+    listed: bool = False
+    error: str | None = None
+
+    @property
+    def path(self) -> Path:
+        return io.files_of(resolve_pair(self.name))[0]
+
+    @property
+    def stem(self) -> str:
+        return io.split_name(self.path)[0]
+
+
+def resolve_pair(name: str) -> Path:
+    """BART users name a pair of files without a suffix."""
+    return Path(f"{name}.cfl" if not os.path.lexists(name) and os.path.lexists(f"{name}.cfl") else name)
+
+
+def is_folder(path: str | Path) -> bool:
+    """Whether this is a folder of files, and not one array stored as Zarr."""
+    markers = ("zarr.json", ".zarray", ".zgroup")
+    return os.path.isdir(path) and not any(os.path.lexists(Path(path, name)) for name in markers)  # noqa: PTH112
+
+
+def find_inputs(argument: str, recursive: bool, outputs: Path | None) -> list[Source]:
+    """The files that one argument stands for. A search does not descend into the folder of `outputs`."""
+    if is_folder(argument):
+        found = list(_scan(Path(argument), Path(), recursive, outputs))
+        remedy = "name another" if recursive else "name another, or give `recursive`"
+        return found or [Source(argument, error=f"the folder holds nothing to restore: {remedy}")]
+    if os.path.lexists(resolve_pair(argument)) or not WILDCARD.search(argument):
+        return [Source(argument)]
+    return list(_match(argument, recursive, outputs)) or [
+        Source(argument, error="no file has this name or matches it as a pattern: check the path")
+    ]
+
+
+def _scan(folder: Path, subfolder: Path, recursive: bool, outputs: Path | None) -> Iterator[Source]:
+    try:
+        entries = [(entry, io.is_input(entry)) for entry in sorted(folder.iterdir())]
+    except OSError as error:
+        yield Source(str(folder), error=explain(error))
+        return
+    for entry, is_input in entries:
+        if is_input:
+            yield Source(str(entry), subfolder, listed=True)
+        # Links to folders are left alone, since they can form a loop.
+        elif recursive and not (entry.name.startswith(".") or entry.is_symlink()) and is_folder(entry):  # noqa: SIM102
+            if entry.resolve() != outputs:
+                yield from _scan(entry, subfolder / entry.name, recursive, outputs)
+
+
+def _match(pattern: str, recursive: bool, outputs: Path | None) -> Iterator[Source]:
+    # The part that exists is taken as it is, brackets and all.
+    root = next(parent for parent in Path(pattern).parents if is_folder(parent))
+    names = glob.glob(str(Path(pattern).relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    for match in map(Path, sorted(names)):
+        path, below = root / match, match.parents[:-1]
+        if any(not is_folder(root / folder) or (root / folder).resolve() == outputs for folder in below):
+            continue
+        if io.is_input(path):
+            yield Source(str(path), match.parent if recursive or "**" in pattern else Path(), listed=True)
+        elif recursive and is_folder(path) and path.resolve() != outputs:
+            yield from _scan(path, match, recursive, outputs)
+
+
+@dataclass
+class Companions:
+    """Finds each input's mask, reference, maps or PSF, from one file, a folder or a template."""
+
+    option: str
+    text: str
+    _listings: dict[Path, dict[str, list[Path]]] = field(default_factory=dict)
+
+    def of(self, source: Source) -> Path:
+        if is_folder(self.text):
+            return self._from_folder(source)
+        if STEM in self.text and not os.path.lexists(self.text):
+            return self._from_template(source)
+        return resolve_pair(self.text)
+
+    def _from_template(self, source: Source) -> Path:
+        named = Path(self.text.replace(STEM, source.stem))
+        beside = source.path.parent / named
+        places = [named.parent / source.subfolder / named.name, named, beside]
+        if named.parent == Path():
+            places.insert(0, beside)
+        for place in places:
+            if os.path.lexists(found := resolve_pair(str(place))):
+                return found
+        raise InputError(f"its {self.option} {places[0]} does not exist: add it, or check `{self.option}`")
+
+    def _from_folder(self, source: Source) -> Path:
+        stems = (source.stem, f"{source.stem}_{self.option}")
+        for folder in (Path(self.text, source.subfolder), Path(self.text)):
+            for stem in stems:
+                found = [
+                    p for p in self._listing(folder).get(stem, []) if p.resolve() != source.path.resolve()
+                ]
+                found = [path for path in found if path.name == source.path.name] or found
+                if len(found) > 1:
+                    raise InputError(f"both {found[0]} and {found[1]} could be its {self.option}: keep one")
+                if found:
+                    return found[0]
+        raise InputError(f"{self.text} has no {self.option} named {stems[0]} or {stems[1]}: add one")
+
+    def _listing(self, folder: Path) -> dict[str, list[Path]]:
+        """A folder's files by stem. It is read once, however many inputs there are."""
+        if folder not in self._listings:
+            listing = self._listings[folder] = {}
+            for path in filter(io.is_input, sorted(folder.iterdir()) if is_folder(folder) else []):
+                listing.setdefault(io.split_name(path)[0], []).append(path)
+        return self._listings[folder]

@@ -1,0 +1,174 @@
+"""The flags that the restoring commands share, in groups that check themselves."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from tvdd.cli.declaring import flag
+from tvdd.cli.messages import UsageError, as_usage
+from tvdd.options import Method, Regularizer, Settings, check_number
+from tvdd.resources import parse_size
+
+MODEL, FILES, SOLVER, LARGE, REPORTS = "Model", "Files", "Solver", "Large data", "Reports"
+FIGURE_SUFFIXES = {".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp", ".tif", ".tiff"}
+SampleType = Literal[
+    "bool", "uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64",
+    "float16", "float32", "float64", "complex64", "complex128",
+]  # fmt: skip
+
+AutoAlpha = Annotated[
+    str, flag(MODEL, "A|auto", "Larger is smoother. The default, auto, chooses it from the data.")
+]
+InvertMask = Annotated[bool, flag(MODEL, None, "Swap the mask's black and white.", "--invert-mask")]
+
+
+@dataclass(frozen=True)
+class Files:
+    inputs: Annotated[
+        list[str], typer.Argument(metavar="INPUT...", help="Files, folders, or patterns such as '*.png'.")
+    ]
+    output: Annotated[
+        str | None,
+        flag(FILES, "OUT", "A file, or a folder. By default, beside the input.", "--output", "-o"),
+    ] = None
+    format: Annotated[str | None, flag(FILES, "NAME", "The output's format, such as png, tiff or npy.")] = (
+        None
+    )
+    dtype: Annotated[
+        SampleType | None, flag(FILES, "TYPE", "The output's type, such as uint16 or float32.")
+    ] = None
+    quality: Annotated[int | None, flag(FILES, "Q", "For JPEG and WebP.", min=1, max=100)] = None
+    recursive: Annotated[
+        bool, flag(FILES, None, "Take subfolders too, and mirror them in OUT.", "--recursive", "-r")
+    ] = False
+    skip_existing: Annotated[
+        bool, flag(FILES, None, "Pass over inputs whose output exists.", "--skip-existing")
+    ] = False
+    per_slice: Annotated[
+        bool, flag(FILES, None, "Restore a stack's pages independently, not as a volume.", "--per-slice")
+    ] = False
+    key: Annotated[
+        str | None, flag(FILES, "NAME", "The variable, dataset or series, where a file has several.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to read a picture or a signal."""
+
+    column: Annotated[
+        str | None, flag(FILES, "NAME", "A table's column by name or number, several with commas, or all.")
+    ] = None
+    channel_axis: Annotated[
+        str, flag(FILES, "N|none", "The axis of colours. By default, what the file says.")
+    ] = "auto"
+
+    def __post_init__(self) -> None:
+        parse_axis("channel_axis", self.channel_axis)
+
+
+@dataclass(frozen=True)
+class Solver:
+    """One flag for each of the library's `Options` that can be typed."""
+
+    regularizer: Annotated[
+        Regularizer, flag(MODEL, "NAME", "tv (the default), anisotropic, or tgv, which keeps ramps smooth.")
+    ] = "tv"
+    spacing: Annotated[
+        str | None, flag(MODEL, "A,B,...", "The step along each axis. By default, the file's voxel size.")
+    ] = None
+    method: Annotated[
+        Method, flag(SOLVER, "NAME", "primal-dual (the default), or the paper's sequential or parallel.")
+    ] = "primal-dual"
+    tol: Annotated[
+        float | None, flag(SOLVER, "GAP", "Stop at this relative gap: 1e-4 for TV denoising, else 1e-3.")
+    ] = None
+    max_iter: Annotated[int | None, flag(SOLVER, "N", "Stop after this many iterations.")] = None
+    stripes: Annotated[int | None, flag(SOLVER, "N", "Split the rows into this many stripes.")] = None
+    overlap: Annotated[int | None, flag(SOLVER, "ROWS", "The rows that two stripes share.")] = None
+    workers: Annotated[int | None, flag(SOLVER, "N", "Threads. By default, one for each core.")] = None
+    inner_iter: Annotated[
+        int | None, flag(SOLVER, "N", "The paper's methods: surrogate steps per subdomain.")
+    ] = None
+    strip_width: Annotated[
+        int | None, flag(SOLVER, "ROWS", "The paper's methods: the strip on which eta is found.")
+    ] = None
+    memory: Annotated[
+        str | None, flag(LARGE, "SIZE", "The most to hold at once, such as 512MB. By default, 60% of free.")
+    ] = None
+    work_dir: Annotated[
+        str | None, flag(LARGE, "FOLDER", "Keep the state here, so that an interrupted run resumes.")
+    ] = None
+    scheduler: Annotated[
+        str | None,
+        flag(LARGE, "ADDRESS", "Spread the work over this Dask cluster, or over a local one with local."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        with as_usage():
+            Settings.of(self.options)
+            if self.memory is not None:
+                parse_size(self.memory)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The keywords for the library."""
+        steps = self.spacing and [
+            parse_number("spacing", step, zero=False) for step in self.spacing.split(",")
+        ]
+        return dataclasses.asdict(self) | {"spacing": steps or None}
+
+
+@dataclass(frozen=True)
+class Reports:
+    log: Annotated[
+        str | None, flag(REPORTS, "FILE", "Where the energy log goes. By default, OUT.energy.csv.")
+    ] = None
+    no_log: Annotated[bool, flag(REPORTS, None, "Write no energy log.", "--no-log")] = False
+    preview: Annotated[
+        str | None, flag(REPORTS, "FILE", "Draw the input, the result and the energy side by side.")
+    ] = None
+    reference: Annotated[
+        str | None, flag(REPORTS, "FILE", "Report PSNR and SSIM against this clean picture.")
+    ] = None
+    json: Annotated[
+        bool, flag(REPORTS, None, "Print one JSON object per input on standard output.", "--json")
+    ] = False
+    quiet: Annotated[bool, flag(REPORTS, None, "Show only warnings and errors.", "--quiet", "-q")] = False
+    strict: Annotated[
+        bool, flag(REPORTS, None, "Exit with status 3 if a run does not converge.", "--strict")
+    ] = False
+
+    def __post_init__(self) -> None:
+        if self.log is not None and self.no_log:
+            raise UsageError("`log` and `no_log` contradict each other: leave one out")
+
+
+def check_figure(path: str | Path) -> None:
+    if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
+        raise UsageError(f"{path} cannot hold a figure: use a name that ends in .png, .svg or .pdf")
+
+
+def parse_number(name: str, text: str, *, zero: bool = True) -> float:
+    try:
+        value: object = float(text)
+    except ValueError:
+        value = text
+    with as_usage():
+        return check_number(name, value, zero=zero)
+
+
+def parse_alpha(text: str, *, zero: bool) -> float | Literal["auto"]:
+    return "auto" if text == "auto" else parse_number("alpha", text, zero=zero)
+
+
+def parse_axis(name: str, text: str) -> int | Literal["auto"] | None:
+    if text.lower() in ("auto", "none"):
+        return "auto" if text.lower() == "auto" else None
+    try:
+        return int(text)
+    except ValueError:
+        raise UsageError(f"`{name}` must be the number of an axis or none, not {text!r}") from None

@@ -1,0 +1,152 @@
+"""Which files each input reads and writes. All of it is settled, and checked, before any work."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tvdd import io
+from tvdd.cli.finding import STEM, Companions, Source, find_inputs, is_folder
+from tvdd.cli.flags import FIGURE_SUFFIXES, Files, Reports
+from tvdd.cli.messages import UsageError, as_usage, explain
+from tvdd.cli.overwriting import refuse_clashes
+from tvdd.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`reads` has the "input" and its companions by option, and `writes` the "output", "log" and "preview".
+
+    `name` is the input as it was typed. A job with an `error` has already failed.
+    """
+
+    name: str
+    reads: Mapping[str, Path] = field(default_factory=dict)
+    writes: Mapping[str, Path] = field(default_factory=dict)
+    error: str | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        return [*self.reads.values(), *self.writes.values()]
+
+    def absolute(self) -> "Job":
+        """For a worker whose current folder is another."""
+        reads, writes = (
+            {role: p.absolute() for role, p in paths.items()} for paths in (self.reads, self.writes)
+        )
+        return dataclasses.replace(self, reads=reads, writes=writes)
+
+
+def plan_jobs(files: Files, reports: Reports, tag: str, companions: Mapping[str, str | None]) -> list[Job]:
+    """One job for each input. `tag` marks an output that lies beside its input: ``photo.TAG.png``."""
+    if "" in (*files.inputs, files.output, reports.log, reports.preview, *companions.values()):
+        raise UsageError("a file's name is empty: check the command's quotes and variables")
+    outputs = Path(os.path.realpath(files.output)) if files.output else None
+    found = [source for text in files.inputs for source in find_inputs(text, files.recursive, outputs)]
+    sources = _distinct(found)
+    names = _Names(files, reports, tag, many=len(sources) > 1 or any(source.listed for source in sources))
+    finders = [Companions(option, text) for option, text in companions.items() if text is not None]
+    jobs = _real_inputs({source: _job(source, finders, names) for source in sources}, tag, files)
+    if not jobs:
+        raise InputError(
+            f"{files.inputs[0]} holds only masks and earlier results: name the pictures to restore"
+        )
+    refuse_clashes(
+        [(path, role) for job in jobs for role, path in job.reads.items()],
+        [(path, f"the {role} of {job.name}") for job in jobs for role, path in job.writes.items()],
+    )
+    return jobs
+
+
+def _distinct(sources: Iterable[Source]) -> list[Source]:
+    """An input that was named twice, or by both files of a pair, counts once."""
+    first: dict[Path, Source] = {}
+    for source in sources:
+        first.setdefault(_place(source.path), source)
+    return list(first.values())
+
+
+def _job(source: Source, finders: list[Companions], names: "_Names") -> Job:
+    if source.error:
+        return Job(source.name, error=source.error)
+    reads, error = {"input": source.path}, None
+    for finder in finders:
+        try:
+            reads[finder.option] = finder.of(source)
+        except (InputError, OSError) as failure:
+            error = error or explain(failure)
+    return Job(source.name, reads, names.of(source), error)
+
+
+def _real_inputs(jobs: Mapping[Source, Job], tag: str, files: Files) -> list[Job]:
+    """Leave out the masks, the previews and the earlier results that lie among the inputs."""
+    roles = {
+        _place(path): role
+        for job in jobs.values()
+        for role, path in (*job.reads.items(), *job.writes.items())
+        if role not in ("input", "output", "log") and _place(path) != _place(job.reads["input"])
+    }
+
+    def is_clutter(source: Source) -> bool:
+        role = roles.get(_place(source.path))
+        if not source.listed:  # The shell expands *.png to the masks too.
+            return role == "mask"
+        if role == "preview":  # Only by its name: a picture that a preview would replace must be protected.
+            return source.stem.endswith(".preview")
+        return role is not None or (files.output is None and source.stem.endswith(f".{tag}"))
+
+    return [job for source, job in jobs.items() if not is_clutter(source)]
+
+
+def _place(path: Path) -> Path:
+    """The same for every spelling of a name, and not the same for a link and its target."""
+    return Path(os.path.realpath(path.parent), path.name)
+
+
+@dataclass(frozen=True)
+class _Names:
+    """The names of what is written. With `many` inputs, a flag can only give a folder or a template."""
+
+    files: Files
+    reports: Reports
+    tag: str
+    many: bool
+
+    def of(self, source: Source) -> dict[str, Path]:
+        output = self._output(source)
+        writes = {"output": output}
+        if not self.reports.no_log:
+            log, default = self.reports.log, io.log_path(output)
+            writes["log"] = default if log is None else self._within("log", log, source, default.name)
+        if self.reports.preview is not None:
+            writes["preview"] = self._within(
+                "preview", self.reports.preview, source, f"{output.name}.preview.png"
+            )
+        return writes
+
+    def _output(self, source: Source) -> Path:
+        stem, suffix = io.split_name(source.path)
+        if self.files.format is not None:
+            with as_usage():
+                suffix = io.suffix_for(self.files.format)
+        if self.files.output is None:
+            return source.path.parent / f"{stem}.{self.tag}{suffix}"
+        return self._within("output", self.files.output, source, stem + suffix)
+
+    def _within(self, option: str, text: str, source: Source, name: str) -> Path:
+        """The file that a flag stands for. In a folder, it gets that `name`."""
+        if STEM in text:
+            path = Path(text.replace(STEM, source.stem))
+            return path.parent / source.subfolder / path.name
+        suffix = io.split_name(text)[1].lower()
+        is_store = suffix.endswith(".zarr")
+        if not is_store and (text.endswith(("/", os.sep)) or is_folder(text) or not suffix):
+            return Path(text, source.subfolder, name)
+        if not self.many:
+            return Path(text)
+        if suffix in io.SUFFIXES | FIGURE_SUFFIXES:
+            raise UsageError(
+                f"`{option}` {text} is one file, for several inputs: give a folder, or a name with {STEM}"
+            )
+        return Path(text, source.subfolder, name)

@@ -1,0 +1,128 @@
+"""Everything that a restoring command prints."""
+
+import dataclasses
+import json
+import math
+import time
+from collections import deque
+
+from tvdd.cli.jobs import Job
+from tvdd.cli.messages import Exit, counted, with_flags
+from tvdd.cli.progress import open_display
+from tvdd.cli.restoring import Outcome, Request
+from tvdd.cli.summaries import as_json, gap_text, shortfall, summary
+from tvdd.cli.watching import Level, Watcher
+from tvdd.result import Record
+
+
+class Reporter:
+    """Lines appear as jobs end, and JSON objects in the order of the inputs."""
+
+    def __init__(self, request: Request, jobs: list[Job]) -> None:
+        self.request, self._jobs, self._started = request, jobs, time.perf_counter()
+        self.display = open_display(len(jobs), request.reports.quiet)
+        self._unprinted, self._objects = deque(jobs), dict[Job, str]()
+        self._failures: dict[Job, str] = {}
+        self._restored = self._unconverged = self._skipped = 0
+        self._closed = False
+
+    def start(self, job: Job) -> Watcher:
+        self.display.start(job)
+        return _LiveWatcher(self, job)
+
+    def on_compile(self) -> None:
+        if not (self._closed or self.request.reports.quiet):
+            self.display.say("tvdd: compiling kernels for this machine; later runs start at once")
+
+    def remark(self, job: Job, level: Level, text: str) -> None:
+        if level == "warning" or not self.request.reports.quiet:
+            self.display.say(f"{job.name}: {level}: {with_flags(text, job.paths)}")
+
+    def finish(self, job: Job, outcome: Outcome) -> None:
+        self.display.finish(job)
+        for level, text in outcome.remarks:
+            self.remark(job, level, text)
+        if outcome.error:
+            outcome = dataclasses.replace(outcome, error=self._fail(job, outcome.error))
+        else:
+            self._summarise(job, outcome)
+        if self.request.reports.json:
+            self._objects[job] = json.dumps(as_json(job, outcome))
+            while self._unprinted and self._unprinted[0] in self._objects:
+                self.display.print(self._objects.pop(self._unprinted.popleft()))
+
+    def close(self) -> None:
+        self._closed = True
+        self.display.close()
+        for job in filter(self._objects.__contains__, self._unprinted):  # Those that an interruption held up.
+            self.display.print(self._objects[job])
+
+    def conclude(self) -> Exit:
+        """End a batch with its counts and failures, and give the exit status."""
+        if len(self._jobs) > 1 and (self._failures or not self.request.reports.quiet):
+            short = f" ({self._unconverged} not converged)" if self._unconverged else ""
+            self.display.say(
+                f"{counted(len(self._jobs), 'input')} in {time.perf_counter() - self._started:.1f} s: "
+                f"{self._restored} {self.request.task.tag}{short}, {self._skipped} skipped, "
+                f"{len(self._failures)} failed"
+            )
+            for job in filter(self._failures.__contains__, self._jobs):
+                self.display.say(f"  {job.name}: {self._failures[job]}")
+        if self._failures:
+            return Exit.FAILED
+        return Exit.NOT_CONVERGED if self._unconverged and self.request.reports.strict else Exit.DONE
+
+    def _fail(self, job: Job, error: str) -> str:
+        for path in (job.reads["input"], job.reads["input"].absolute()) if job.reads else ():
+            error = error.replace(f"{path}: ", "", 1) if error.startswith(f"{path}: ") else error
+        error = self._failures[job] = with_flags(error, [job.name, *job.paths])
+        self.display.say(f"{job.name}: error: {error}")
+        return error
+
+    def _summarise(self, job: Job, outcome: Outcome) -> None:
+        result, method = outcome.result, self.request.solver.method
+        if result is None:
+            self._skipped += 1
+            line = f"skipped, since {job.writes['output']} exists"
+        else:
+            self._restored += 1
+            self._unconverged += not result.converged
+            line = summary(job, outcome, result, method)
+        if not self.request.reports.quiet:
+            self.display.say(f"{job.name}: {with_flags(line, job.paths)}")
+        elif result is not None and (reason := shortfall(result, method)):
+            self.remark(job, "warning", reason)
+
+
+class _LiveWatcher(Watcher):
+    """Shows what a job of this process has to tell as it happens."""
+
+    def __init__(self, reporter: Reporter, job: Job) -> None:
+        super().__init__()
+        self._reporter, self._job, self._solver = reporter, job, reporter.request.solver
+        default_tol = reporter.request.task.default_tol(self._solver.regularizer)
+        self._tol = default_tol if self._solver.tol is None else self._solver.tol
+        self._first: Record | None = None
+
+    def remark(self, level: Level, text: str) -> None:
+        self._reporter.remark(self._job, level, text)
+
+    def on_record(self, record: Record) -> None:
+        super().on_record(record)
+        if self._first is None:
+            self._first = record
+            if record.iteration > 0:
+                self.note(f"resumed from the state in `work_dir`, and reached iteration {record.iteration}")
+        state = f"iteration {record.iteration}, {gap_text(record.gap)}"
+        self._reporter.display.update(self._job, self._share_done(record), state)
+
+    def on_slice(self, done: int, total: int) -> None:
+        super().on_slice(done, total)
+        self._reporter.display.update(self._job, done / total, f"{done} of {counted(total, 'slice')}")
+
+    def _share_done(self, record: Record) -> float | None:
+        """The share of the gap's decades that are behind, or of `max_iter` if that is more."""
+        shares = [record.iteration / self._solver.max_iter] if self._solver.max_iter else []
+        if record.gap and 0 < self._tol < 1:
+            shares.append(math.log(record.gap) / math.log(self._tol))
+        return min(1.0, max(0.0, *shares)) if shares else None

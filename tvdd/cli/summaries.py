@@ -1,0 +1,60 @@
+"""How a job ended, as one line for people and as one object for scripts."""
+
+import math
+from typing import Any
+
+from tvdd.cli.jobs import Job
+from tvdd.cli.messages import counted
+from tvdd.cli.restoring import Outcome
+from tvdd.options import Method
+from tvdd.result import Result
+
+
+def summary(job: Job, outcome: Outcome, result: Result, method: Method) -> str:
+    facts = [_alpha(outcome.alphas), counted(result.iterations, "iteration"), gap_text(result.gap)]
+    if outcome.slices > 1:
+        facts.insert(0, counted(outcome.slices, "slice"))
+    facts.append(f"{outcome.seconds:.2f} s")
+    if scores := outcome.scores:
+        facts.append(f"PSNR {scores.psnr:.2f} dB")
+        facts += [] if scores.ssim is None else [f"SSIM {scores.ssim:.4f}"]
+    wrote = f"wrote {', '.join(map(str, job.writes.values()))}"
+    return "; ".join(filter(None, [", ".join(facts), shortfall(result, method), wrote]))
+
+
+def shortfall(result: Result, method: Method) -> str | None:
+    """Why the run ended short of its tolerance, if it did."""
+    if result.converged:
+        return None
+    if result.status == "max_iter":
+        return "not converged: `max_iter` came before `tol`, so raise one of them"
+    if method == "primal-dual":
+        return "not converged: rounding error stopped it short of `tol`"
+    return f"not converged: the {method} method has stalled, and the default one, primal-dual, goes further"
+
+
+def gap_text(gap: float | None) -> str:
+    return "uncertified (no gap is known)" if gap is None else f"gap {gap:.1e}" if gap else "gap 0"
+
+
+def _alpha(alphas: tuple[float, ...]) -> str:
+    if not alphas:
+        return "known pixels kept"
+    return "α " + " to ".join(dict.fromkeys(f"{alpha:.3g}" for alpha in (min(alphas), max(alphas))))
+
+
+def as_json(job: Job, outcome: Outcome) -> dict[str, Any]:
+    if outcome.error:
+        return {"input": job.name, "error": outcome.error}
+    facts: dict[str, Any] = {"input": job.name, "output": str(job.writes["output"])}
+    if outcome.result is None:
+        return facts | {"skipped": True}
+    for name in ("alpha", "energy", "lower_bound", "gap", "converged", "status", "iterations"):
+        facts[name] = getattr(outcome.result, name)
+    facts["seconds"] = outcome.seconds
+    if outcome.slices > 1:
+        facts |= {"slices": outcome.slices, "alphas": outcome.alphas}
+    if outcome.scores:
+        facts |= {"psnr": outcome.scores.psnr, "ssim": outcome.scores.ssim}
+    # JSON has no infinity.
+    return {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in facts.items()}

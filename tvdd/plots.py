@@ -1,0 +1,150 @@
+"""Figures of a restoration and of its convergence. They need no display, and no label is read as math."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from tvdd.arrays import Array, Readable, pieces, to_intensity
+from tvdd.result import Record, Result
+
+DPI = 130
+# The most samples that a thumbnail keeps along a side of a picture, and along a signal.
+PICTURE_SIDE, SIGNAL_LENGTH = 1024, 20_000
+HOLE_COLOR = (0.9, 0.1, 0.45)
+LINE_STYLES = ("-", "--", ":", "-.")
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """The `thumbnail` of an input, of its result, and of its holes if it has any.
+
+    `title` is the input's. `length` is that of a signal before it was thinned.
+    """
+
+    before: Array
+    after: Array
+    holes: Array | None = None
+    title: str = "Input"
+    cmyk: bool = False
+    length: int | None = None
+
+
+def thumbnail(array: Readable, channel_axis: int | None = None) -> Array:
+    """Every n-th sample of a signal or a picture of any size, as intensities with channels last.
+
+    Samples are picked and not averaged, since averaging would hide the noise that a preview is there to show.
+    """
+    sides = [size for axis, size in enumerate(array.shape) if axis != channel_axis]
+    is_signal = sum(size > 1 for size in sides) < 2
+    step = math.ceil(max(sides) / (SIGNAL_LENGTH if is_signal else PICTURE_SIDE))
+    steps = [1 if axis == channel_axis else step for axis in range(len(array.shape))]
+    small = np.empty([math.ceil(size / n) for size, n in zip(array.shape, steps, strict=True)], array.dtype)
+    for box in pieces(array.shape):
+        picked = tuple(slice(-side.start % n, None, n) for side, n in zip(box, steps, strict=True))
+        place = tuple(slice(-(-s.start // n), -(-s.stop // n)) for s, n in zip(box, steps, strict=True))
+        small[place] = np.asarray(array[box])[picked]
+    small = to_intensity(small)
+    small = np.abs(small) if small.dtype.kind == "c" else small
+    small = small[..., np.newaxis] if channel_axis is None else np.moveaxis(small, channel_axis, -1)
+    return small.reshape(-1, small.shape[-1]) if is_signal else small
+
+
+def preview(panels: Panels, result: Result, title: str) -> Figure:
+    """The input, the result on the same scale, and the decay of the energy and the gap."""
+    figure = Figure(figsize=(13, 4.4), dpi=DPI, layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    places = figure.subplot_mosaic([["before", "after", "energy"], ["before", "after", "gap"]])
+    before, after = places["before"], places["after"]
+    (_draw_signals if panels.after.ndim == 2 else _draw_pictures)(before, after, panels)
+    before.set_title(panels.title if panels.holes is None else f"{panels.title}, with its holes marked")
+    after.set_title("Result" if result.alpha is None else f"Result, α = {result.alpha:.3g}")
+    places["gap"].sharex(places["energy"])
+    _draw_histories(places["energy"], places["gap"], [result.history], "iteration")
+    places["energy"].set(title="Convergence", xlabel="")
+    places["energy"].tick_params(labelbottom=False)
+    return figure
+
+
+def convergence(
+    runs: Sequence[tuple[str, Sequence[Record]]], against: Literal["iteration", "seconds"] = "iteration"
+) -> Figure:
+    """The energy and the gap of several labelled runs."""
+    figure = Figure(figsize=(11, 4.2 + 0.22 * math.ceil(len(runs) / 2)), dpi=DPI, layout="constrained")
+    energy, gap = figure.subplots(1, 2, sharex=True)
+    _draw_histories(energy, gap, [history for _, history in runs], against)
+    # Labels are set afterwards, since a legend drops those that start with an underscore.
+    legend = figure.legend(
+        energy.lines, ["run"] * len(runs), loc="outside lower center", ncols=2, frameon=False
+    )
+    for text, (label, _) in zip(legend.get_texts(), runs, strict=True):
+        text.set(text=label, parse_math=False)
+    return figure
+
+
+def _draw_histories(energy: Axes, gap: Axes, histories: Sequence[Sequence[Record]], against: str) -> None:
+    for number, history in enumerate(histories):
+        style: dict[str, Any] = {
+            "color": f"C{number % 10}",
+            "linestyle": LINE_STYLES[number // 10 % len(LINE_STYLES)],
+            "marker": "." if len(history) < 30 else None,
+        }
+        steps = [getattr(record, against) for record in history]
+        energy.plot(steps, [record.energy for record in history], **style)
+        gap.plot(steps, [record.gap or math.nan for record in history], **style)
+    records = [record for history in histories for record in history]
+    if 0 < 10 * min(record.energy for record in records) < max(record.energy for record in records):
+        energy.set_yscale("log")
+    if any(record.gap for record in records):
+        gap.set_yscale("log")
+    else:
+        remark = "uncertified" if all(record.gap is None for record in records) else "zero throughout"
+        gap.text(0.5, 0.5, remark, transform=gap.transAxes, ha="center", va="center", color="grey")
+        gap.set_yticks([])
+    for axes, label in ((energy, "energy"), (gap, "certified gap")):
+        axes.set(xlabel=against, ylabel=label)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=against == "iteration"))
+        axes.grid(alpha=0.3)
+
+
+def _draw_signals(before: Axes, after: Axes, panels: Panels) -> None:
+    count = len(panels.after)
+    positions = np.arange(count) * math.ceil((panels.length or count) / count)
+    known = panels.before if panels.holes is None else np.where(panels.holes > 0, np.nan, panels.before)
+    before.plot(positions, known, linewidth=0.8)
+    after.plot(positions, known, color="0.85", linewidth=0.8)
+    after.plot(positions, panels.after, linewidth=1.4)
+    after.sharey(before)
+    for axes in (before, after):
+        axes.set_xlabel("sample")
+
+
+def _draw_pictures(before: Axes, after: Axes, panels: Panels) -> None:
+    low, high = float(panels.after.min()), float(panels.after.max())
+    if low > -0.1 and 0.5 < high < 1.1:  # A picture with its own black and white.
+        low, high = 0.0, 1.0
+    elif low == high:
+        low, high = min(low, 0.0), max(high, 1.0)
+    shown = [
+        _as_rgb((np.clip(v, low, high) - low) / (high - low), panels.cmyk)
+        for v in (panels.before, panels.after)
+    ]
+    missing = ~np.isfinite(panels.before).all(axis=-1)
+    shown[0][missing if panels.holes is None else missing | (panels.holes[..., 0] > 0)] = HOLE_COLOR
+    for axes, pixels in zip((before, after), shown, strict=True):
+        axes.imshow(pixels)
+        axes.set_axis_off()
+
+
+def _as_rgb(values: Array, cmyk: bool) -> Array:
+    """Values from 0 to 1 as colours. Channels that are no colours are averaged."""
+    if cmyk and values.shape[-1] == 4:
+        return (1 - values[..., :3]) * (1 - values[..., 3:])
+    if values.shape[-1] in (3, 4):
+        return values[..., :3].copy()
+    return np.repeat(values.mean(axis=-1, keepdims=True), 3, axis=-1)
