@@ -16,6 +16,7 @@ from tvdd.result import Record, Result
 DPI = 130
 # The most samples that a thumbnail keeps along a side of a picture, and along a signal.
 PICTURE_SIDE, SIGNAL_LENGTH = 1024, 20_000
+PIECE = 1 << 22
 HOLE_COLOR = (0.9, 0.1, 0.45)
 LINE_STYLES = ("-", "--", ":", "-.")
 
@@ -45,7 +46,7 @@ def thumbnail(array: Readable, channel_axis: int | None = None) -> Array:
     step = math.ceil(max(sides) / (SIGNAL_LENGTH if is_signal else PICTURE_SIDE))
     steps = [1 if axis == channel_axis else step for axis in range(len(array.shape))]
     small = np.empty([math.ceil(size / n) for size, n in zip(array.shape, steps, strict=True)], array.dtype)
-    for box in pieces(array.shape):
+    for box in pieces(array.shape, PIECE):
         picked = tuple(slice(-side.start % n, None, n) for side, n in zip(box, steps, strict=True))
         place = tuple(slice(-(-s.start // n), -(-s.stop // n)) for s, n in zip(box, steps, strict=True))
         small[place] = np.asarray(array[box])[picked]

@@ -17,6 +17,7 @@ from tvdd.cli.flags import (
     Layout,
     Reports,
     Solver,
+    check_color,
     check_figure,
     parse_alpha,
     parse_axis,
@@ -116,6 +117,8 @@ def inpaint(
         raise UsageError("`mask` and `mask_color` both say where the holes are: leave one out")
     if mask is None and mask_color is None and (invert_mask or grow_mask):
         raise UsageError("`invert_mask` and `grow_mask` need a mask: give `mask` or `mask_color`")
+    if mask_color is not None:
+        check_color(mask_color)
     from tvdd.cli.tasks import Inpaint
 
     task = Inpaint(layout, weight, mask_color, invert_mask, grow_mask)

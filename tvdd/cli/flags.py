@@ -147,6 +147,15 @@ class Reports:
             raise UsageError("`log` and `no_log` contradict each other: leave one out")
 
 
+def check_color(text: str) -> None:
+    from PIL import ImageColor
+
+    try:
+        ImageColor.getrgb(text)
+    except ValueError:
+        raise UsageError(f"`mask_color` {text} is no colour: give a name such as red, or #ff0000") from None
+
+
 def check_figure(path: str | Path) -> None:
     if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
         raise UsageError(f"{path} cannot hold a figure: use a name that ends in .png, .svg or .pdf")

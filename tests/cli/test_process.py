@@ -1,0 +1,96 @@
+"""What only a real process shows: imports, signals, a terminal and completion."""
+
+import os
+import pty
+import re
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+import tvdd
+from tests.cli.support import files, noisy, save
+
+LIST_MODULES = "import sys, tvdd.cli; tvdd.cli.run(sys.argv[1:]); print(*sys.modules)"
+CHATTY = "import tvdd.cli.progress; tvdd.cli.progress.LINE_SECONDS = 0; tvdd.cli.main()"
+ENDLESS = ["denoise", "--alpha", "2", "--tol", "0", "--max-iter", "99999999", "--workers", "2"]
+
+
+def python(*arguments, **options):
+    return subprocess.run(
+        [sys.executable, *arguments], capture_output=True, text=True, timeout=120, **options
+    )
+
+
+def imported(words):
+    return set(python("-c", LIST_MODULES, *words.split(), check=True).stdout.splitlines()[-1].split())
+
+
+@pytest.mark.parametrize("words", ["--version", "cs-recover --help", "denoise a.png --tol 2", "deblur a.png"])
+def test_help_and_wrong_usage_import_nothing_slow(words):
+    assert not imported(words) & {"numpy", "numba", "scipy", "rich"}
+
+
+def test_a_piped_png_imports_only_what_it_needs():
+    save("a.png")
+    modules = imported("denoise a.png --alpha 0.1")
+    assert "a.denoised.png" in files()
+    assert not modules & {"matplotlib", "skimage", "tifffile", "rich", "distributed"}
+
+
+def test_the_package_runs_as_a_module():
+    assert python("-m", "tvdd", "--version").stdout == f"tvdd {tvdd.__version__}\n"
+
+
+def test_the_shell_completes_flags():
+    asked = {"_TVDD_COMPLETE": "complete_bash", "COMP_WORDS": "tvdd inpaint --mask-c", "COMP_CWORD": "2"}
+    assert python("-m", "tvdd", env=os.environ | asked).stdout.split() == ["--mask-color"]
+
+
+@pytest.mark.parametrize(
+    ("number", "arguments"),
+    [(signal.SIGINT, ["a.npy", "b.npy"]), (signal.SIGTERM, ["a.npy", "--memory", "4MB"])],
+)
+def test_a_signal_leaves_only_the_earlier_output(number, arguments):
+    for name in ("a.npy", "b.npy"):
+        save(name, noisy((401, 403)))
+    Path("a.denoised.npy").write_text("earlier")
+    before = files()
+    with subprocess.Popen(
+        [sys.executable, "-c", CHATTY, *ENDLESS, *arguments], stderr=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            next(line for line in process.stderr if re.match(r"a\.npy: iteration [1-9]\d*, gap", line))
+            process.send_signal(number)
+            rest = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 128 + number
+    assert "interrupted" in rest
+    assert "Traceback" not in rest
+    assert files() == before
+    assert Path("a.denoised.npy").read_text() == "earlier"
+
+
+def test_a_terminal_shows_a_bar_with_the_gap_and_the_plain_name():
+    name = "a[/b]/[red]x.npy"
+    save(name, noisy((401, 403)))
+    screen, terminal = pty.openpty()
+    shown, bar = b"", re.compile(re.escape(name.encode()) + rb" [^\n]*" + "━".encode() + rb"[^\n]*gap \d")
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "120", "PYTHONUTF8": "1"}
+    with subprocess.Popen(
+        [sys.executable, "-m", "tvdd", *ENDLESS, name], stderr=terminal, env=environment
+    ) as process:
+        os.close(terminal)
+        with suppress(OSError):  # Raised once the process has closed the terminal.
+            while not bar.search(shown):
+                shown += os.read(screen, 4096)
+            process.send_signal(signal.SIGINT)
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+    os.close(screen)
+    assert process.returncode == 130
+    assert shown.rfind(b"\x1b[?25h") > shown.rfind(b"\x1b[?25l") >= 0, "the cursor is shown again"
