@@ -1,6 +1,6 @@
 """α for denoising: the one with the least estimated squared error, on a mosaic of the image.
 
-Everything here is in the problem's scaled units, where α is called the radius.
+Everything here is in the mosaic's units, where α is called the radius.
 """
 
 import functools
@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.kernels.grid import ABSOLUTE, KULLBACK_LEIBLER, SQUARED
+from tvdd.kernels.grid import ABSOLUTE, KULLBACK_LEIBLER
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.tuning.mosaic import Mosaic
 from tvdd.tuning.noise import NoiseModel, simulate
@@ -26,10 +26,8 @@ STEP, MOST_STEPS = 1.45, 10
 IMPULSE_STEP = 1.2
 # The share of simulated noise that is added to see how much of it the result follows.
 NUDGE = 0.15
-# Trials stop at this gap. A tighter one changed no result by 0.01 dB.
-TRIAL_TOL = 1e-2
 # Noise below this share of the range is rounding.
-LEAST_NOISE = 1e-5
+LEAST_NOISE = 3e-7
 # Steps between values are single counts if the variance is within these multiples of theirs: never, surely.
 WHOLE_COUNTS = (2.5, 1.8)
 # With this α the absolute fidelity clears half the pixels being impulses, in a grey picture.
@@ -47,17 +45,16 @@ def denoising_alpha(problem: PointwiseProblem, sigma: float | None) -> float:
         return _impulse_radius(mosaic, rng)
     if problem.fidelity == KULLBACK_LEIBLER:
         return _poisson_radius(mosaic, rng)
-    assert problem.fidelity == SQUARED
-    return problem.scale * _gaussian_radius(mosaic, None if sigma is None else sigma / problem.scale, rng)
+    return mosaic.scale * _gaussian_radius(mosaic, None if sigma is None else sigma / mosaic.scale, rng)
 
 
 def _gaussian_radius(mosaic: Mosaic, sigma: float | None, rng: np.random.Generator) -> float:
     tiles = mosaic.tiles
     model = NoiseModel.gaussian(tiles)
     if sigma is None:
-        field = simulate(model.spectrum(), tiles.shape, rng)
+        field = simulate(model.spectrum(), mosaic.trial_shape, rng)
     else:
-        field = sigma * rng.standard_normal(tiles.shape, np.float32)
+        field = sigma * rng.standard_normal(mosaic.trial_shape, np.float32)
     level = float(field.std())
     if level < LEAST_NOISE:
         return 0.0
@@ -70,15 +67,15 @@ def _poisson_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
     photon = _photon(model)
     if photon < LEAST_NOISE**2:
         return 0.0
-    probe = photon * _thinning(model.variance / photon, rng)
+    probe = photon * _thinning(model.variance / photon, rng.random(mosaic.trial_shape, np.float32))
     start = 0.4 * math.sqrt(photon * len(counts) / counts.mean())
     return _least(_stein_risk(mosaic, np.maximum(probe, -counts / NUDGE)), start)
 
 
-def _thinning(counts: Array, rng: np.random.Generator) -> Array:
+def _thinning(counts: Array, uniform: Array) -> Array:
     """Noise with the variance of the counts. Where those are few, a nudge of it takes away whole photons."""
     odds = np.minimum(NUDGE**2 * counts, 1)
-    taken = rng.random(counts.shape, np.float32) < odds / (1 + odds)
+    taken = uniform < odds / (1 + odds)
     return np.where(taken, -np.sqrt(np.maximum(counts, NUDGE**-2)), np.sqrt(counts * odds))
 
 
@@ -87,7 +84,7 @@ def _photon(model: NoiseModel) -> float:
 
     Fine texture inflates that ratio, so the smallest step between values is preferred if the two are close.
     """
-    ratio = float(model.spectrum().min(axis=tuple(range(1, model.tiles.ndim - 1))).mean())
+    ratio = model.white_power()
     step = float(np.diff(np.unique(model.tiles)).min(initial=1))
     return ratio + float(ramp(ratio / step, *WHOLE_COUNTS)) * min(0.0, step - ratio)
 
@@ -104,27 +101,30 @@ def _impulse_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
 def _rehearsal_risk(mosaic: Mosaic, pilot_radius: float, order: Array) -> Risk:
     """Mend the impulses that one α finds, shuffle them into that `order`, and measure their removal."""
     tiles = mosaic.tiles
-    pilot = mosaic.restore(tiles, pilot_radius, TRIAL_TOL)
+    pilot = mosaic.restore(tiles, pilot_radius)
     hit = ramp(np.abs(tiles - pilot), *IMPULSE)
     mended = tiles + hit * (pilot - tiles)
     moved, values = (array.reshape(len(tiles), -1)[:, order].reshape(tiles.shape) for array in (hit, tiles))
     damaged = mended + moved * (values - mended)
 
     def risk(radius: float) -> float:
-        error = mosaic.restore(damaged, radius, TRIAL_TOL) - mended
+        error = mosaic.restore(damaged, radius) - mended
         return mosaic.mean_product(error, error)
 
     return risk
 
 
 def _stein_risk(mosaic: Mosaic, probe: Array) -> Risk:
-    """Stein's estimate ‖u − g‖² + 2·tr(C·∂u/∂g), for noise with the covariance C of `probe`."""
-    noisy = mosaic.tiles
+    """Stein's estimate ‖u − g‖² + 2·tr(C·∂u/∂g), for noise with the covariance C of `probe`.
+
+    Taking u from the nudged data makes it exact for that slightly noisier image, however large the nudge.
+    """
+    noisy = np.broadcast_to(mosaic.tiles, probe.shape)
     nudged = noisy + NUDGE * probe
 
     def risk(radius: float) -> float:
-        restored = mosaic.restore(nudged, radius, TRIAL_TOL)
-        response = (restored - mosaic.restore(noisy, radius, TRIAL_TOL)) / NUDGE
+        restored = mosaic.restore(nudged, radius)
+        response = (restored - mosaic.restore(noisy, radius)) / NUDGE
         residual = restored - noisy
         return mosaic.mean_product(residual, residual) + 2 * mosaic.mean_product(probe, response)
 

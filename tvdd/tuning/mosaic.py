@@ -23,32 +23,42 @@ TILE = {1: 1 << 12, 2: 32**2, 3: 16**3, 4: 8**4}
 PATIENCE = 16
 # The samples this close to a cut miss their neighbours, and are not scored.
 MARGIN = {1: 32, 2: 2, 3: 1, 4: 1}
+# A smaller image is repeated, up to this many times.
+LEAST_PIXELS, MOST_COPIES = 1 << 14, 64
+# A tenth of this gap moved α by 2 % at most. The caller's options have no say, so α does not depend on them.
+TRIAL = Settings(tol=1e-2, max_iter=1000, workers=1)
 
 
 @dataclasses.dataclass(frozen=True)
 class Mosaic:
-    """Tiles of a problem's image in its scaled units, shaped (channel, tile, *space)."""
+    """Tiles of a problem's image, shaped (channel, tile, *space). An intensity of `scale` counts as 1."""
 
     problem: PointwiseProblem
     tiles: Array
+    scale: float
 
     @classmethod
     def of(cls, problem: PointwiseProblem) -> "Mosaic":
         stored = sample_tiles(problem.samples)
-        tiles = np.empty(stored.shape, np.float32)
-        problem.normalise(stored, tiles)
-        return cls(problem, tiles)
+        framed, tiles = _posed_on(problem, stored), np.empty(stored.shape, np.float32)
+        framed.normalise(stored, tiles)
+        return cls(problem, tiles, framed.scale)
 
-    def restore(self, tiles: Array, radius: float, tol: float) -> Array:
-        """Solve the problem for data shaped like the tiles, laid end to end, with α = `radius`."""
-        samples = Samples(tiles.reshape(len(tiles), -1, *tiles.shape[3:]), channel_axis=0)
-        region, settings = whole(samples.shape), Settings(tol=tol, max_iter=1000, workers=1)
-        with open_workers(settings) as workers:
-            survey = Survey.of(samples, [region], workers.locally)
-            trial = dataclasses.replace(
-                self.problem, samples=samples, survey=survey, region=region, alpha=radius
-            )
-            return solve_pointwise(trial, settings, workers).image.reshape(tiles.shape)
+    @property
+    def trial_shape(self) -> tuple[int, ...]:
+        """The shape of the tiles, with a small image repeated so that simulated noise averages out."""
+        channels, count, *span = self.tiles.shape
+        return channels, count if count > 1 else min(MOST_COPIES, -(-LEAST_PIXELS // math.prod(span))), *span
+
+    def restore(self, tiles: Array, radius: float) -> Array:
+        """Solve the problem with α = `radius` for other tiles, joined along their longest axis."""
+        axis = int(np.argmax(tiles.shape[2:])) + 1
+        lined_up = np.moveaxis(tiles, 1, axis)
+        joined = lined_up.reshape(*lined_up.shape[:axis], -1, *lined_up.shape[axis + 2 :])
+        trial = dataclasses.replace(_posed_on(self.problem, joined), alpha=radius)
+        with open_workers(TRIAL) as workers:
+            restored = solve_pointwise(trial, TRIAL, workers).image
+        return np.moveaxis(restored.reshape(lined_up.shape), axis, 1)
 
     def mean_product(self, first: Array, second: Array) -> float:
         """The mean of ``first * second``, away from the cuts."""
@@ -61,9 +71,9 @@ class Mosaic:
         return float((first * second)[(..., *inner)].mean(dtype=float))
 
 
-def sample_tiles(samples: Samples, pixels: int = PIXELS) -> Array:
+def sample_tiles(samples: Samples) -> Array:
     """Stored values shaped (channel, tile, *space). A small image is its own only tile."""
-    pixels = round(pixels / math.sqrt(samples.channels))
+    pixels = round(PIXELS / math.sqrt(samples.channels))
     if math.prod(samples.shape) <= pixels:
         return samples.read(whole(samples.shape))[0][:, np.newaxis]
     span = cube(samples.shape, TILE[long_axes(samples.shape)])
@@ -85,6 +95,13 @@ def cube(shape: Sequence[int], pixels: int) -> tuple[int, ...]:
         span[axis] = min(shape[axis], round(left ** (1 / (len(shape) - done))))
         left /= span[axis]
     return tuple(span)
+
+
+def _posed_on(problem: PointwiseProblem, channels: Array) -> PointwiseProblem:
+    samples = Samples(channels, channel_axis=0)
+    region = whole(samples.shape)
+    survey = Survey.of(samples, [region], lambda function, boxes: list(map(function, boxes)))
+    return dataclasses.replace(problem, samples=samples, survey=survey, region=region)
 
 
 def _spread(shape: Sequence[int], span: Sequence[int]) -> Iterator[Box]:

@@ -15,10 +15,12 @@ from tvdd.tuning.spectrum import frequencies, noise_part, ramp
 
 # Pixels in a patch, by the number of axes: enough to resolve the spectrum, and few enough to miss the edges.
 PATCH = {1: 64, 2: 16**2, 3: 8**3, 4: 4**4}
-# Patches shrink, down to the least size, to give a small image this many.
+# Patches shrink, down to the least size, to give a small image this many. It takes two to see noise.
 ENOUGH_PATCHES, LEAST_PATCH = 16, 9
 # Patches count in full up to the first quantile of roughness, and not at all from the second.
 CALM = (0.08, 0.25)
+# In a small image those rise, as far as they may, to take in this many patches.
+MOST_CALM, LEAST_CALM = (0.5, 0.9), (6, 12)
 # Roughness is divided by this power of the unclipped share: JPEG hides much of the clipping before it.
 CLIPPING_PENALTY = 6
 # Noise that is clipped at its mean leaves 3 % of a picture flat. With more, a patch is partly free of noise.
@@ -59,12 +61,17 @@ class NoiseModel:
         gain, clipped = (_patch_means(marks, span).mean(axis=1) for marks in (self.variance, self.clipped))
         flat = _patch_means(self.noiseless, span).min(axis=1)
         noisy = (flat <= MOST_FLAT) & (gain > 0)
-        if noisy.sum() <= LEAST_NOISY * np.count_nonzero((flat < 1) & (gain > 0)):
+        drawing = noisy.sum() <= LEAST_NOISY * np.count_nonzero((flat < 1) & (gain > 0))
+        if drawing or self.tiles[0].size < 2 * LEAST_PATCH:
             return np.zeros((len(self.tiles), *span))
         power = np.square(_dct(_patches(self.tiles, span)[noisy]))
         power /= gain[noisy].reshape(-1, *[1] * (power.ndim - 1))
         calm, count = _calm_mean(power, (1 - clipped[noisy]) ** -CLIPPING_PENALTY)
         return np.stack([noise_part(component, count) for component in calm])
+
+    def white_power(self) -> float:
+        """The part of the field's variance that is alike at all frequencies."""
+        return float(np.mean([component.min() for component in self.spectrum()]))
 
 
 def simulate(spectrum: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -91,7 +98,7 @@ def _calm_mean(power: Array, penalty: Array) -> tuple[Array, float]:
     odd, emphasis = np.indices(span).sum(axis=0) % 2 == 1, np.minimum(frequencies(span), 0.5)
     for half in (odd, ~odd):
         roughness = penalty * (power[..., ~half] * emphasis[~half]).sum(axis=(1, 2))
-        full, none = np.quantile(roughness, CALM)
+        full, none = np.quantile(roughness, np.clip(np.divide(LEAST_CALM, len(power)), CALM, MOST_CALM))
         weights = ramp(roughness, 1.001 * none + 1e-30, full)
         mean[:, half] = np.average(power[..., half], axis=0, weights=weights)
     return mean, float(weights.sum())

@@ -19,6 +19,8 @@ BAND_EDGES = (0.13, 0.26, 0.5, 0.75, 1.0)
 LEAST_MEASUREMENTS = 80
 
 # The rest are ratios of power, read from photographs and textures under white, blurred and JPEG noise.
+# A band's mean is at most this many times its median.
+MOST_PEAKED = 2.0
 # Detail grows at least this much from a band to the one below it.
 GROWTH = 2.8
 # From no evidence of a bell to full evidence: the fall between two bands; the fall that is still to come,
@@ -62,9 +64,14 @@ def _bands(power: Array, patches: float) -> list[Band]:
     members = [numbers == number for number in range(len(BAND_EDGES) + 1)]
     certain = [band for band in members if band.sum() * patches >= LEAST_MEASUREMENTS]
     return [
-        Band(float(np.square(radii[band]).mean()), float(power[band].mean()) + 1e-30)
+        Band(float(np.square(radii[band]).mean()), _level(power[band]))
         for band in certain or [radii >= radii.max() / 2]
     ]
+
+
+def _level(powers: Array) -> float:
+    """The mean, unless a regular pattern has put it all in a few frequencies. It is never 0."""
+    return float(min(powers.mean(), MOST_PEAKED * np.sort(powers)[len(powers) // 2])) + 1e-30
 
 
 def _plateau(low: Band, high: Band) -> float:
