@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -28,7 +29,12 @@ class Sink:
     """`array` is for the library's `out`. `notes` is filled when the block ends."""
 
     array: Writable
+    temporary: Path
     notes: list[str] = field(default_factory=list)
+
+    def discard(self) -> None:
+        """Remove what has been written, for a process that must end without leaving the block."""
+        shutil.rmtree(scratch_path(self.temporary).parent, ignore_errors=True)
 
 
 @dataclass(frozen=True)
@@ -59,13 +65,13 @@ class Output:
         direct = levels.always_fits(self.source_type, self.dtype)
         with staged(self.path) as temporary:
             if direct and (array := self._create(temporary)) is not None:
-                yield Sink(array, self._type_notes())
+                yield Sink(array, temporary, self._type_notes())
                 return
             dtype = self.dtype if direct else float_type(self.source_type)
             scratch = RawArray(scratch_path(temporary).absolute(), self.shape, dtype)
             with blame(self.path, "write"):
                 allocate(scratch.path, math.prod(self.shape) * dtype.itemsize)
-            sink = Sink(scratch)
+            sink = Sink(scratch, temporary)
             yield sink
             sink.notes = self._encode(temporary, scratch)
 
