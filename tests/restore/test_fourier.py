@@ -78,7 +78,7 @@ def test_a_dot_stays_in_place(shape, origin):
     dot = np.zeros(shape)
     dot[3, 11] = 1
     kspace = oracle.centred_fft(dot) if origin == "center" else np.fft.fftn(dot, norm="ortho")
-    result = tvdd.cs_recover(kspace, np.ones(shape), 1e-8, origin=origin)
+    result = tvdd.cs_recover(kspace, np.ones(shape), 1e-8, origin=origin, tol=1e-6)
     assert result.converged
     np.testing.assert_allclose(result.image, dot, atol=1e-6)
 

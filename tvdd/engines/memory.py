@@ -81,10 +81,12 @@ class MemoryEngine(Engine):
     def measure(self) -> Sums:
         return Sums.total(self._each(Block.measure, self.blocks))
 
-    def set_data(self, data: Array) -> None:
-        """Replace the scaled problem's data, and keep the iterate."""
+    def set_data(self, data: Array, magnify: float) -> None:
+        """Replace the scaled problem's data, and go on from the iterate with its image magnified."""
         for block in self.blocks:
             block.data[...] = crop(data, block.window)
+            if magnify != 1:
+                block.image *= magnify
 
     def gather(self, view: str, box: Box | None = None) -> Array:
         """One of the blocks' views, joined over a box or the whole region. It may share a block's memory."""

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from tvdd.arrays import Array, Box
+from tvdd.arrays import Array, Box, crop, whole
 from tvdd.errors import InputError
 from tvdd.model.operators import Operator
 
@@ -32,20 +32,31 @@ class Blur(Operator):
         # With the function's last sample at the origin, the pixels to keep come first.
         placed = np.zeros(self._padded)
         placed[tuple(slice(span) for span in psf.shape)] = psf
-        transfer = fft.rfftn(np.roll(placed, [1 - span for span in psf.shape], tuple(range(psf.ndim))))
-        self.norm = float(np.abs(transfer).max())
-        self._transfer, self._blurred_shape = transfer, blurred_shape
+        self.transfer = fft.rfftn(np.roll(placed, [1 - span for span in psf.shape], tuple(range(psf.ndim))))
+        self.norm = float(np.abs(self.transfer).max())
+        self._blurred_shape = blurred_shape
 
     def forward(self, image: Array) -> Array:
-        return self._filter(image, self._transfer, self._blurred_shape)
+        return self._filter(image, self.transfer, self._blurred_shape)
 
     def adjoint(self, data: Array) -> Array:
-        return self._filter(data, self._transfer.conj(), self.shape)
+        return self._filter(data, self.transfer.conj(), self.shape)
+
+    def first_guess(self, data: Array) -> Array:
+        borders = [(side.start, size - side.stop) for side, size in zip(self.view, self.shape, strict=True)]
+        return np.pad(data, [(0, 0), *borders], "edge")
+
+    def transform(self, values: Array) -> Array:
+        """To the frequencies of `transfer`, padding with zeros."""
+        return fft.rfftn(values, self._padded)
+
+    def invert(self, spectrum: Array) -> Array:
+        return fft.irfftn(spectrum, self._padded)
 
     def _filter(self, values: Array, transfer: Array, kept: tuple[int, ...]) -> Array:
-        spectrum = fft.rfftn(values, self._padded)
+        spectrum = self.transform(values)
         spectrum *= transfer.astype(spectrum.dtype, copy=False)
-        return fft.irfftn(spectrum, self._padded, overwrite_x=True)[(..., *map(slice, kept))]
+        return crop(self.invert(spectrum), whole(kept))
 
 
 def named_psf(text: str, weights: tuple[float, ...], shape: tuple[int, ...]) -> Array:

@@ -25,6 +25,7 @@ class Coils(Operator):
     def __init__(self, mask: Array, maps: Array, real: bool) -> None:
         self.shape, self.channels = mask.shape, 1 if real else 2
         self.norm = math.sqrt(float((np.abs(maps) ** 2).sum(axis=0).max()))
+        self.cost = len(maps)
         self._mask, self._maps, self._conjugates = mask, maps, maps.conj()
         self._axes = tuple(range(1, maps.ndim))
         # The transform and its inverse cancel along an axis that is measured in full, as a readout is.

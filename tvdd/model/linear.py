@@ -39,14 +39,12 @@ class LinearProblem:
         residual = self.operator.forward(image) - self.data
         return inner(residual, residual)
 
-    def lower_bound(self, image: Array, dual: Array, tol: float) -> float:
-        """A certain bound, from an image that gives y = Tu − g, and a field that has nearly div p = T*y.
+    def lower_bound(self, residual: Array, dual: Array, tol: float) -> float:
+        """A certain bound, from y in double precision and a field that has nearly div p = T*y.
 
         Each repair moves p towards the ball and y towards p, until scaling would lose little beside `tol`.
         """
         operator, regularizer = self.operator, self.regularizer
-        # Tu − g cancels most of its digits, so only its changes are found in the dual's precision.
-        residual = operator.forward(image.astype(float)) - self.data
         force = operator.adjoint(residual).astype(dual.dtype)
         change, push = np.zeros_like(force), np.zeros_like(dual)
         for _ in range(MOST_REPAIRS):  # Douglas–Rachford between the ball and the equation.
@@ -62,9 +60,8 @@ class LinearProblem:
                 break
         return self._exact_bound(residual + operator.forward(change), dual.astype(float))
 
-    def estimated_minimum(self, image: Array, dual: Array) -> float:
+    def estimated_minimum(self, image: Array, residual: Array, dual: Array) -> float:
         """The same formula unscaled, less the size of what mending p adds to ⟨p, ∇u⟩. Not certain."""
-        residual = self.operator.forward(image.astype(float)) - self.data
         repair = self._mended(dual, self.operator.adjoint(residual)) - dual
         mismatch = np.abs(repair * self.regularizer.gradient(image)).sum()
         return -inner(residual, residual) - 2 * inner(residual, self.data) - 2 * float(mismatch)

@@ -15,6 +15,7 @@ class Operator(ABC):
     shape: tuple[int, ...]
     channels: int
     norm: float = 1.0
+    cost: float = 1.0  # Of `normal`, in pairs of FFTs of the image.
 
     @abstractmethod
     def forward(self, image: Array) -> Array: ...
@@ -25,3 +26,7 @@ class Operator(ABC):
     def normal(self, image: Array) -> Array:
         """T*T, which is all that an iteration applies. Override it where there is a shortcut."""
         return self.adjoint(self.forward(image))
+
+    def first_guess(self, data: Array) -> Array:
+        """Where the default method starts."""
+        return self.adjoint(data) / self.norm**2

@@ -28,9 +28,11 @@ from tvdd.solvers.loop import Monitor
 from tvdd.tuning.denoising import denoising_alpha
 
 FIDELITIES = {"gaussian": SQUARED, "impulse": ABSOLUTE, "poisson": KULLBACK_LEIBLER}
-# TGV's second-order weight, relative to its first-order one.
+# TGV's second-order weights, relative to its first-order one.
+# Denoising ramps gains 2 dB from 1 to 2 and little beyond, where steps multiply. Photographs lose 0.2 dB.
 DENOISING_SECOND_ORDER = 2.0
-INPAINTING_SECOND_ORDER = 0.35
+# Fills are alike from 0.1 to 0.35 and 0.3 dB worse at 0.5. Within that range, larger converges sooner.
+INPAINTING_SECOND_ORDER = 0.3
 PAPER_INPAINTING_ALPHA = 0.01
 
 

@@ -1,11 +1,9 @@
 """The default method for an operator that couples pixels: a data step, then a TV step on the stripes.
 
-With ‖T‖ = 1, and the data's dual variable written as y = Ta − g for an image a,
+    ũ = argmin ‖x − (u − τT*y)‖² + 2τα·TV(x)
 
-    ũ = argmin ‖x − (u − τT*(Ta − g))‖² + 2τα·TV(x)        ã = (τa + 2ũ − u) / (τ + 1)
-
-and u and a then move past ũ and ã. This is Chambolle and Pock's method with στ = 1. For a sampled Fourier
-transform it is Douglas–Rachford with an exact data step. The TV step is a few warm-started stripe steps,
+Then the data's dual variable y takes a step for ū = 2ũ − u, and u moves past ũ. This is Chambolle and Pock's
+method, and with an exact data step it is Douglas–Rachford. The TV step is a few warm-started stripe steps,
 which no theorem covers: the gap decides, and more are taken when it stops falling.
 """
 
@@ -23,6 +21,7 @@ from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Settings
+from tvdd.solvers.data_steps import data_step
 from tvdd.solvers.loop import Monitor
 from tvdd.solvers.precision import precisions
 from tvdd.solvers.step_sizes import constant_steps
@@ -31,15 +30,17 @@ MAX_ITER = 20_000
 LOG_EVERY = 10
 # Chosen by the work to a certified gap on a phantom, a head scan, an 8-coil brain and a blurred photograph.
 SMOOTHING = 0.06  # τα, for an image of unit range.
+# τ grows to that from here. A large τ at the start would throw u far off when T is ill-conditioned.
+FIRST_TAU, TAU_GROWTH = 10.0, 4.0
 RELAXATION = 1.7
-INNER_STEPS, MOST_INNER_STEPS, INNER_TAU = 24, 384, 0.2
+INNER_STEPS, MOST_INNER_STEPS = 24, 384  # A dearer operator starts with more, by the root of its cost.
 # The data step multiplies rounding errors by τ, so a smaller α than this needs double precision.
 LEAST_SINGLE_ALPHA = 2e-5
 
 
 def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monitor: Monitor) -> Array:
     """Return the image, channels first. If single precision stalls short of `tol`, go on in double."""
-    image = problem.operator.adjoint(problem.data) / problem.operator.norm**2
+    image = problem.operator.first_guess(problem.data)
     scale = float(np.abs(image).max()) or 1.0
     relative_alpha = problem.alpha / problem.operator.norm**2 / scale
     for dtype in precisions(settings.tol, relative_alpha, LEAST_SINGLE_ALPHA):
@@ -82,10 +83,11 @@ class _Iteration:
     ) -> None:
         self._alpha, self._scale = problem.alpha, scale
         self._problem = dataclasses.replace(problem, data=problem.data / scale, alpha=problem.alpha / scale)
-        self._back_projection = problem.operator.adjoint(self._problem.data).astype(start.dtype)
-        self._rate = SMOOTHING / self._problem.alpha  # τ / ‖T‖²
-        self._inner_steps = INNER_STEPS
-        self.image, self._u, self._a = start, start.copy(), start.copy()
+        self._data = data_step(self._problem, start)
+        self._final_tau, self._zoom = SMOOTHING / self._problem.alpha, 1.0
+        self._tau, self._growth = (tau / problem.operator.norm**2 for tau in (FIRST_TAU, TAU_GROWTH))
+        self._inner_steps = round(INNER_STEPS * math.sqrt(problem.operator.cost))
+        self.image, self._u = start, start.copy()
 
         # The TV step is a denoising problem, with new data each time. This survey leaves it unscaled.
         ones = np.ones(len(start))
@@ -102,15 +104,19 @@ class _Iteration:
         self._engine = MemoryEngine(self._smoothing, plan, workers)
 
     def advance(self, count: int) -> None:
-        steps = constant_steps(self._smoothing, INNER_TAU, self._inner_steps)
-        operator, u, a = self._problem.operator, self._u, self._a
+        steps = constant_steps(self._smoothing, self._inner_steps**-0.5, self._inner_steps)
         for _ in range(count):
-            self._engine.set_data(u + self._rate * (self._back_projection - operator.normal(a)))
+            self._tau = min(self._tau + self._growth, self._final_tau)
+            # Denoising with a smaller α is denoising a magnified image with the same one.
+            before, self._zoom = self._zoom, self._final_tau / self._tau
+            self._engine.set_data(
+                self._zoom * self._u - self._final_tau * self._data.force(), self._zoom / before
+            )
             self._engine.advance(steps)
-            self.image = self._engine.gather("image")
-            move = self.image - u
-            a += RELAXATION / (self._rate * operator.norm**2 + 1) * (self.image + move - a)
-            u += RELAXATION * move
+            self.image = self._engine.gather("image") / self._zoom
+            move = self.image - self._u
+            self._data.update(self.image + move, self._tau, RELAXATION)
+            self._u += RELAXATION * move
 
     def try_harder(self) -> bool:
         """Take more inner steps. False in single precision, whose rounding is the likelier cause."""
@@ -120,14 +126,25 @@ class _Iteration:
     def energy(self) -> Energy:
         problem, scale, sums = self._problem, self._scale, self._engine.measure()
         noise = problem.regularizer.rounding * float(np.finfo(self.image.dtype).eps)
-        rounding = noise * problem.alpha * sums.steepness + noise**2 * inner(problem.data, problem.data)
+        rounding = noise * problem.alpha * sums.steepness / self._zoom + noise**2 * inner(
+            problem.data, problem.data
+        )
         fidelity, certified = problem.fidelity(self.image), problem.regularizer.second_order is None
-        return Energy(fidelity * scale**2, sums.tv * scale, self._alpha, 0.0, rounding * scale**2, certified)
+        return Energy(
+            fidelity * scale**2,
+            sums.tv * scale / self._zoom,
+            self._alpha,
+            0.0,
+            rounding * scale**2,
+            certified,
+        )
 
     def lower_bound(self, tol: float) -> float:
         """Certain for TV. For TGV it is the estimate that `Energy` describes."""
-        problem, dual = self._problem, self._engine.gather("dual") / self._rate
+        problem, dual = self._problem, self._engine.gather("dual") / self._final_tau
         if problem.regularizer.second_order is None:
-            return problem.lower_bound(self._a, dual, tol) * self._scale**2
-        slope_residual = 2 * self._engine.measure().residual / self._rate
-        return (problem.estimated_minimum(self._a, dual) - slope_residual) * self._scale**2
+            return problem.lower_bound(self._data.dual(), dual, tol) * self._scale**2
+        slope_residual = 2 * self._engine.measure().residual / self._final_tau / self._zoom
+        return (
+            problem.estimated_minimum(self.image, self._data.dual(), dual) - slope_residual
+        ) * self._scale**2
