@@ -16,7 +16,26 @@ from tests.cli.support import files, noisy, save
 
 LIST_MODULES = "import sys, tvdd.cli; tvdd.cli.run(sys.argv[1:]); print(*sys.modules)"
 CHATTY = "import tvdd.cli.progress; tvdd.cli.progress.LINE_SECONDS = 0; tvdd.cli.main()"
+STUCK = """
+import sys, threading, tvdd.cli
+def denoise(*_, **__):
+    try:
+        print("a.npy: iteration 1, gap", file=sys.stderr, flush=True)
+        threading.Event().wait()
+    finally:  # As when the library waits for a thread that is compiling.
+        threading.Event().wait()
+tvdd.denoise = denoise
+tvdd.cli.main()
+"""
 ENDLESS = ["denoise", "--alpha", "2", "--tol", "0", "--max-iter", "99999999", "--workers", "2"]
+
+
+@pytest.fixture(autouse=True)
+def interruptible():
+    """A suite that runs in the background has Ctrl-C ignored, and would hand that on."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 def python(*arguments, **options):
@@ -51,16 +70,21 @@ def test_the_shell_completes_flags():
 
 
 @pytest.mark.parametrize(
-    ("number", "arguments"),
-    [(signal.SIGINT, ["a.npy", "b.npy"]), (signal.SIGTERM, ["a.npy", "--memory", "4MB"])],
+    ("number", "program", "arguments"),
+    [
+        (signal.SIGINT, CHATTY, ["a.npy", "b.npy"]),
+        (signal.SIGTERM, CHATTY, ["a.npy", "--memory", "4MB"]),
+        (signal.SIGINT, STUCK, ["a.npy", "--memory", "4MB"]),
+    ],
+    ids=["batch", "on disk", "stuck"],
 )
-def test_a_signal_leaves_only_the_earlier_output(number, arguments):
+def test_a_signal_leaves_only_the_earlier_output(number, program, arguments):
     for name in ("a.npy", "b.npy"):
         save(name, noisy((401, 403)))
     Path("a.denoised.npy").write_text("earlier")
     before = files()
     with subprocess.Popen(
-        [sys.executable, "-c", CHATTY, *ENDLESS, *arguments], stderr=subprocess.PIPE, text=True
+        [sys.executable, "-c", program, *ENDLESS, *arguments], stderr=subprocess.PIPE, text=True
     ) as process:
         try:
             next(line for line in process.stderr if re.match(r"a\.npy: iteration [1-9]\d*, gap", line))

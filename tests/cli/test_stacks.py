@@ -55,6 +55,12 @@ def test_nifti_slices_lie_along_its_last_axis(cli):
     )
 
 
+def test_the_thickness_of_a_single_slice_does_not_weaken_alpha(cli):
+    nibabel.save(nibabel.Nifti1Image(noisy()[..., None], np.diag([2, 2, 0.1, 1])), "a.nii")
+    assert "--spacing" not in cli("denoise a.nii --alpha 0.1 -o b.npy").err
+    np.testing.assert_allclose(np.load("b.npy")[..., 0], tvdd.denoise(noisy(), 0.1).image, atol=5e-3)
+
+
 def test_slices_take_their_own_mask_or_share_one_and_are_named_in_messages(cli):
     truth, holes = clean((5, *SHAPE)), hole((5, *SHAPE))
     holes[3] = False

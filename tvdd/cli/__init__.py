@@ -8,38 +8,31 @@ import gc
 import logging
 import os
 import sys
+import threading
 from collections.abc import Sequence
 from typing import NoReturn
 
 from tvdd.cli import interrupts
 from tvdd.cli.messages import Exit, UsageError, explain, say, with_flags
 
+_leaving = threading.Lock()
+
 
 def main() -> NoReturn:
     # Libraries would otherwise print their log, as matplotlib does when it cannot keep a font cache.
     logging.getLogger().addHandler(logging.NullHandler())
-    status = run(sys.argv[1:])
-    if interrupts.signalled():  # Threads may still be in the compiler or a kernel, but none is writing.
-        os._exit(status)
-    gc.freeze()  # The last collection would walk all of numba's objects, for a tenth of a second.
+    try:
+        with interrupts.handling(overdue=_leave):
+            status = run(sys.argv[1:])
+    finally:
+        if interrupts.signalled():
+            _leave()
+    gc.freeze()  # The last collection would walk all of numba's objects.
     sys.exit(status)
 
 
 def run(arguments: Sequence[str]) -> int:
     """Carry out a command line, and return its exit status."""
-    with interrupts.handling():
-        try:
-            status = _dispatch(arguments)
-        except BaseException:
-            if not interrupts.signalled():
-                raise
-    if number := interrupts.signalled():
-        say("tvdd: interrupted; no file is left half-written")
-        return 128 + number
-    return status
-
-
-def _dispatch(arguments: Sequence[str]) -> int:
     from tvdd.cli.commands import app
 
     try:
@@ -51,3 +44,10 @@ def _dispatch(arguments: Sequence[str]) -> int:
         say(f"tvdd: error: {with_flags(explain(error), arguments)}")
         return Exit.USAGE if isinstance(error, UsageError) else Exit.FAILED
     return Exit.DONE
+
+
+def _leave() -> NoReturn:
+    """End the process without waiting for threads that are still in the compiler or in a kernel."""
+    with _leaving:
+        say("tvdd: interrupted; no file is left half-written")
+        os._exit(128 + interrupts.signalled())

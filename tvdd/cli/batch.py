@@ -8,6 +8,7 @@ from contextlib import closing
 from functools import partial
 
 from tvdd import io
+from tvdd.cli import interrupts
 from tvdd.cli.crew import Crew, open_crew
 from tvdd.cli.flags import check_figure
 from tvdd.cli.jobs import Job, plan_jobs
@@ -25,7 +26,8 @@ def restore_all(request: Request, companions: Mapping[str, str | None]) -> int:
     for job in jobs:
         if "preview" in job.writes:
             check_figure(job.writes["preview"])
-    with closing(Reporter(request, jobs)) as reporter, warnings.catch_warnings():
+    reporter = Reporter(request, jobs)
+    with interrupts.undoing(reporter.close), closing(reporter), warnings.catch_warnings():
         waiting = []
         for job in jobs:
             if request.files.skip_existing and job.writes and os.path.lexists(job.writes["output"]):

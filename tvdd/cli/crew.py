@@ -1,6 +1,7 @@
 """Running files or slices side by side, on threads or on a cluster, within the memory budget."""
 
 import itertools
+import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -66,8 +67,18 @@ def open_crew(solver: Solver) -> Iterator[Crew]:
         return
     from tvdd.engines.cluster import connect
 
-    with connect(solver.scheduler, threads) as client:
-        yield Crew(threads, solver.memory, client, remote=solver.scheduler != "local")
+    if solver.scheduler != "local":
+        with connect(solver.scheduler, threads) as client:
+            yield Crew(threads, solver.memory, client, remote=True)
+        return
+    with interrupts.writing(), connect("local", threads) as client:
+        if hasattr(os, "setpgrp"):  # Out of reach of the terminal's Ctrl-C, which would kill them mid-write.
+            client.run(os.setpgrp)
+        try:
+            yield Crew(threads, solver.memory, client)
+        except BaseException:
+            client.run(interrupts.stop, on_error="ignore")
+            raise
 
 
 def _start_thread(call: Callable[[], Value]) -> Future[Value]:

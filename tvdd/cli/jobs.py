@@ -80,21 +80,19 @@ def _job(source: Source, finders: list[Companions], names: "_Names") -> Job:
 
 
 def _real_inputs(jobs: Mapping[Source, Job], tag: str, files: Files) -> list[Job]:
-    """Leave out the masks, the previews and the earlier results that lie among the inputs."""
+    """Leave out the companions and the earlier results that lie among the inputs."""
     roles = {
         _place(path): role
         for job in jobs.values()
-        for role, path in (*job.reads.items(), *job.writes.items())
-        if role not in ("input", "output", "log") and _place(path) != _place(job.reads["input"])
+        for role, path in job.reads.items()
+        if role != "input" and _place(path) != _place(job.reads["input"])
     }
 
     def is_clutter(source: Source) -> bool:
         role = roles.get(_place(source.path))
         if not source.listed:  # The shell expands *.png to the masks too.
             return role == "mask"
-        if role == "preview":  # Only by its name: a picture that a preview would replace must be protected.
-            return source.stem.endswith(".preview")
-        return role is not None or (files.output is None and source.stem.endswith(f".{tag}"))
+        return role is not None or (files.output is None and f".{tag}." in source.path.name)
 
     return [job for source, job in jobs.items() if not is_clutter(source)]
 
@@ -147,6 +145,6 @@ class _Names:
             return Path(text)
         if suffix in io.SUFFIXES | FIGURE_SUFFIXES:
             raise UsageError(
-                f"`{option}` {text} is one file, for several inputs: give a folder, or a name with {STEM}"
+                f"`{option}` {text} is one file, which a batch cannot share: give a folder or use {STEM}"
             )
         return Path(text, source.subfolder, name)

@@ -55,7 +55,7 @@ class Reporter:
         self._closed = True
         self.display.close()
         for job in filter(self._objects.__contains__, self._unprinted):  # Those that an interruption held up.
-            self.display.print(self._objects[job])
+            self.display.print(self._objects.pop(job))
 
     def conclude(self) -> Exit:
         """End a batch with its counts and failures, and give the exit status."""
@@ -123,6 +123,6 @@ class _LiveWatcher(Watcher):
     def _share_done(self, record: Record) -> float | None:
         """The share of the gap's decades that are behind, or of `max_iter` if that is more."""
         shares = [record.iteration / self._solver.max_iter] if self._solver.max_iter else []
-        if record.gap and 0 < self._tol < 1:
+        if 0 < self._tol < 1 and record.gap and record.gap < 1:
             shares.append(math.log(record.gap) / math.log(self._tol))
         return min(1.0, max(0.0, *shares)) if shares else None

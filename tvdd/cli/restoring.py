@@ -72,8 +72,9 @@ def _restore(request: Request, job: Job, crew: Crew, watcher: Watcher) -> Outcom
     with ExitStack() as reports, ExitStack() as filling:
         # Scratch files go beside `out`, so any job that may need them has one.
         if picture.lazy or crew.client is not None or not fits(request.footprint(picture), crew.memory):
-            reports.enter_context(interrupts.writing())
-            sink = filling.enter_context(output.open())
+            with interrupts.writing():
+                sink = filling.enter_context(output.open())
+                reports.enter_context(interrupts.undoing(sink.discard))
         result, alphas = solving.solve(sink and sink.array)
         scores = None if reference is None else quality.compare(result.image, reference, picture.channel_axis)
         reports.enter_context(interrupts.writing())

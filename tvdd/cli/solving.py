@@ -4,7 +4,7 @@ import dataclasses
 import math
 import statistics
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -56,22 +56,31 @@ class Solving:
 
     def _spacing(self) -> list[float] | None:
         """The steps along the axes that are solved together: the user's, or else the file's."""
-        given, axes = self.solver.options["spacing"], self.problem.spatial_axes
-        steps = given or self.problem.picture.spacing
-        if not steps or len(steps) != len(axes):
+        problem, given = self.problem, self.solver.options["spacing"]
+        steps = given or problem.picture.spacing
+        if not steps or len(steps) != len(problem.spatial_axes):
             return given
-        kept = [step for axis, step in zip(axes, steps, strict=True) if axis not in self.problem.slice_axes]
-        if not given and not math.isclose(min(kept), max(kept), rel_tol=1e-3):
-            listed = ",".join(f"{step:.4g}" for step in kept)
-            self.watcher.note(f"took the file's voxel size as `spacing` {listed}")
-        return kept
+        kept = {
+            a: step
+            for a, step in zip(problem.spatial_axes, steps, strict=True)
+            if a not in problem.slice_axes
+        }
+        if given:
+            return list(kept.values())
+        # The thickness of a single slice is no step, and must not set the scale of the others.
+        real = [step for axis, step in kept.items() if problem.shape[axis] > 1]
+        if not real or math.isclose(min(real), max(real), rel_tol=1e-3):
+            return None
+        spacing = [max(step, min(real)) for step in kept.values()]
+        self.watcher.note(f"took the file's voxel size as `spacing` {','.join(f'{s:.4g}' for s in spacing)}")
+        return spacing
 
     def _solve_slices(self, options: dict[str, Any], out: Any) -> list[Result]:
         pages = self.problem.pages
         results: dict[int, Result] = {}
         remarks: dict[Remark, list[int]] = defaultdict(list)
         self.watcher.on_slice(0, len(pages))
-        with closing(self._each_slice(pages, options, out)) as finished:  # type: ignore[type-var]
+        with closing(self._each_slice(pages, options, out)) as finished:
             for number, result, said in finished:
                 results[number] = dataclasses.replace(result, image=NO_IMAGE)
                 for remark in dict.fromkeys(said):
@@ -86,7 +95,7 @@ class Solving:
 
     def _each_slice(
         self, pages: list[Page], options: dict[str, Any], out: Any
-    ) -> Iterator[tuple[int, Result, list[Remark]]]:
+    ) -> Generator[tuple[int, Result, list[Remark]], None, None]:
         problem, picture = self.problem, self.problem.picture
         footprint = self.task.footprint(picture.shape, picture.dtype, self.solver.regularizer) // len(pages)
         lanes = self.crew.lanes(len(pages), footprint)
