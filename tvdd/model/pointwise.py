@@ -19,6 +19,7 @@ from tvdd.model.samples import Samples, per_channel
 from tvdd.model.survey import Survey
 
 # With known pixels fixed, TGV counts this far around a hole, so that it sees the slope that leads into it.
+# Fills of text are up to 0.3 dB worse with 1, and alike from 2 to 5.
 TGV_SURROUNDINGS = 3
 
 

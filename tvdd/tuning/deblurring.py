@@ -9,8 +9,8 @@ from tvdd.model.samples import Samples
 from tvdd.tuning.mosaic import sample_tiles
 from tvdd.tuning.noise import NoiseModel
 
-# Fitted to the best α on photographs under Gaussian, disk and motion blur, from 8-bit rounding to noise of 4 %.
-FACTOR, NOISE_POWER, SHARPNESS_POWER = 0.3, 0.5, 0.25
+# Fitted to the best α for photographs under three kinds of blur, from 8-bit rounding to noise of 4 %.
+FACTOR, NOISE_POWER, SHARPNESS_POWER = 0.65, 0.65, 0.25
 # The noise is taken to be at least this share of the range, which is half that of rounding to 8 bits.
 LEAST_NOISE = 6e-4
 

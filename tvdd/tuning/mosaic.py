@@ -21,6 +21,8 @@ PIXELS = 1 << 16
 TILE = {1: 1 << 12, 2: 32**2, 3: 16**3, 4: 8**4}
 # Constant tiles are passed over, until this many times the wanted number have been read.
 PATIENCE = 16
+# From one tile to the next, as shares of each axis. Unrelated irrational numbers never fall into step.
+STRIDES = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 11**0.5 - 3)
 # The samples this close to a cut miss their neighbours, and are not scored.
 MARGIN = {1: 32, 2: 2, 3: 1, 4: 1}
 # A smaller image is repeated, up to this many times.
@@ -78,7 +80,7 @@ def sample_tiles(samples: Samples) -> Array:
         return samples.read(whole(samples.shape))[0][:, np.newaxis]
     span = cube(samples.shape, TILE[long_axes(samples.shape)])
     wanted = max(1, pixels // math.prod(span))
-    boxes = itertools.islice(_spread(samples.shape, span), PATIENCE * wanted)
+    boxes = _spread(samples.shape, span, PATIENCE * wanted)
     read = (samples.read(box)[0].copy() for box in boxes)
     varied = list(itertools.islice(filter(_varies, read), wanted))
     return np.stack(varied or [samples.read(whole(span))[0]], axis=1)
@@ -104,17 +106,13 @@ def _posed_on(problem: PointwiseProblem, channels: Array) -> PointwiseProblem:
     return dataclasses.replace(problem, samples=samples, survey=survey, region=region)
 
 
-def _spread(shape: Sequence[int], span: Sequence[int]) -> Iterator[Box]:
-    """Every box of a centred grid once, in an order of which any beginning covers the image evenly."""
-    counts = [size // side for size, side in zip(shape, span, strict=True)]
-    total = math.prod(counts)
-    stride = next(k for k in itertools.count(round(total * 0.618)) if math.gcd(k, total) == 1)
-    for k in range(total):
-        place = np.unravel_index(k * stride % total, counts)
-        starts = [
-            size % side // 2 + int(at) * side for at, size, side in zip(place, shape, span, strict=True)
-        ]
-        yield tuple(slice(start, start + side) for start, side in zip(starts, span, strict=True))
+def _spread(shape: Sequence[int], span: Sequence[int], most: int) -> Iterator[Box]:
+    """Boxes of a centred grid, none twice, in an order of which any beginning covers the image evenly."""
+    counts, spare = np.divmod(shape, span)
+    places = (0.5 + np.outer(np.arange(most), STRIDES[: len(shape)])) % 1
+    corners = spare // 2 + (places * counts).astype(int) * span
+    for corner in dict.fromkeys(map(tuple, corners.tolist())):
+        yield tuple(slice(start, start + side) for start, side in zip(corner, span, strict=True))
 
 
 def _varies(tile: Array) -> bool:

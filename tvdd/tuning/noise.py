@@ -1,7 +1,7 @@
 """Estimating the noise in an image, and simulating more of the same.
 
-Arrays are shaped (channel, tile, *space). Choices are ramps rather than thresholds, or rest on exact equality,
-so that rescaling an image does not tip them.
+Arrays are shaped (channel, tile, *space). Choices are ramps rather than thresholds, or rest on exact
+equality, so that rescaling an image does not tip them.
 """
 
 import math

@@ -26,10 +26,12 @@ GROWTH = 2.8
 # From no evidence of a bell to full evidence: the fall between two bands; the fall that is still to come,
 # relative to that; and how far the band below lies above the bell through the two.
 FALL, FURTHER_FALL, EXCESS = (1.25, 1.7), (0.8, 1.3), (1.9, 1.4)
+# A bell must reach down to this squared frequency: higher up, a lens gives detail the same shape.
+BELL_REACH = 0.1
 # A bell's top is at most this far above its lowest band.
 MOST_RISE = 1.5
-# A patch smears a spectrum, which lowers the peak of correlated noise by about this factor.
-SMEAR = 1.2
+# A patch smears a spectrum, which lowers correlated noise's peak. This factor restored the best α.
+SMEAR = 1.35
 
 
 class Band(NamedTuple):
@@ -42,7 +44,8 @@ def noise_part(power: Array, patches: float) -> Array:
     bands = _bands(power, patches)
     white = min(band.power for band in bands)
     plateaus = [_plateau(*two) for two in pairwise(bands)]
-    bells = [_bell_top(*three, white) for three in zip(bands, bands[1:], bands[2:], strict=False)]
+    threes = zip(bands, bands[1:], bands[2:], strict=False)
+    bells = [_bell_top(*three, white) for three in threes if three[0].position < BELL_REACH]
     correlated = np.clip(_smoothed(power), white, max([white, *plateaus, *bells])) - white
     return white + SMEAR * correlated
 

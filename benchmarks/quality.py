@@ -1,0 +1,214 @@
+"""Picture quality with default options, against scikit-image and OpenCV: ``python -m benchmarks.quality``.
+
+Prints Markdown tables of PSNR in dB, each the mean over a group of pictures.
+"""
+
+import functools
+import importlib.util
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, optimize
+from skimage import restoration
+
+import tvdd
+from benchmarks import quality_cases as cases
+from benchmarks.quality_cases import channel_axis, eight_bit, psnr
+from tvdd.arrays import Array
+from tvdd.model.blur import named_psf
+
+GROUPS = {"fitted": cases.FITTED, "others": cases.OTHERS}
+OPENCV = importlib.util.find_spec("cv2") is not None
+
+
+@dataclass(frozen=True)
+class Case:
+    """`known` is the mask or the point-spread function, which a method is told."""
+
+    clean: Array
+    damaged: Array
+    known: Any = None
+
+    @property
+    def axis(self) -> int | None:
+        return channel_axis(self.clean)
+
+    @property
+    def floats(self) -> Array:
+        return self.damaged / 255 if self.damaged.dtype == np.uint8 else self.damaged
+
+
+Damage = Callable[[Array], Case]
+Method = Callable[[Case], Array]
+
+
+def noisy(damage: Callable[..., Array], *settings: float) -> Damage:
+    return lambda clean: Case(clean, damage(clean, *settings))
+
+
+def clipped(clean: Array, level: float, blur: float = 0) -> Array:
+    return eight_bit(cases.gaussian_noise(clean, level, blur))
+
+
+def compressed(clean: Array, level: float, quality: int) -> Array:
+    return cases.jpeg(cases.gaussian_noise(clean, level), quality)
+
+
+def masked(draw: Callable[..., Array], size: float) -> Damage:
+    def damage(clean: Array) -> Case:
+        mask, damaged = draw(clean.shape, size), eight_bit(clean)
+        damaged[mask] = 0
+        return Case(clean, damaged, mask)
+
+    return damage
+
+
+def blurry(name: str, level: float) -> Damage:
+    psf = named_psf(name, (1.0, 1.0), (99, 99))
+    return lambda scene: Case(*cases.blurred(scene, psf, level), psf / psf.sum())
+
+
+def denoise(case: Case, **options: Any) -> Array:
+    return tvdd.denoise(case.damaged, channel_axis=case.axis, **options).image
+
+
+def best_alpha(case: Case) -> Array:
+    """TV with the α that is best for this picture, which takes the clean picture to find."""
+
+    def loss(log_alpha: float) -> float:
+        return -psnr(case.clean, denoise(case, alpha=np.exp(log_alpha), tol=1e-3))
+
+    best = optimize.minimize_scalar(loss, bounds=(-5.5, 0), options={"xatol": 0.05})
+    return denoise(case, alpha=np.exp(best.x))
+
+
+def chambolle(case: Case) -> Array:
+    return restoration.denoise_tv_chambolle(case.floats, channel_axis=case.axis)
+
+
+def non_local_means(case: Case) -> Array:
+    """OpenCV's, at a strength of 10: its default of 3 is for far weaker noise."""
+    import cv2
+
+    image = eight_bit(case.floats)
+    if case.axis is None:
+        return cv2.fastNlMeansDenoising(image, h=10)
+    return cv2.fastNlMeansDenoisingColored(image[..., ::-1], h=10, hColor=10)[..., ::-1]
+
+
+def median(case: Case) -> Array:
+    return ndimage.median_filter(case.damaged, 3, axes=(0, 1))
+
+
+def inpaint(case: Case, **options: Any) -> Array:
+    return tvdd.inpaint(case.damaged, case.known, channel_axis=case.axis, **options).image
+
+
+def biharmonic(case: Case) -> Array:
+    return restoration.inpaint_biharmonic(case.floats, case.known, channel_axis=case.axis)
+
+
+def opencv_inpaint(case: Case, flag: str) -> Array:
+    import cv2
+
+    return cv2.inpaint(case.damaged, case.known.astype(np.uint8), 3, getattr(cv2, flag))
+
+
+def deblur(case: Case) -> Array:
+    return tvdd.deblur(case.damaged, case.known, channel_axis=case.axis).image
+
+
+def padded(method: Callable[[Array, Array], Array], case: Case) -> Array:
+    """Run a grey method on each channel, with a mirrored margin to take the worst of its border ringing."""
+    margin = 2 * max(case.known.shape)
+    planes = np.moveaxis(np.atleast_3d(case.floats), -1, 0)
+    sharp = [method(np.pad(plane, margin, "symmetric"), case.known) for plane in planes]
+    return np.dstack(sharp)[margin:-margin, margin:-margin].reshape(case.clean.shape)
+
+
+def wiener(image: Array, psf: Array) -> Array:
+    return restoration.unsupervised_wiener(image, psf, rng=0)[0]
+
+
+def table(title: str, side: int, damages: dict[str, Damage], methods: dict[str, Method]) -> Iterator[str]:
+    """A cell holds the means over the two groups of pictures."""
+    yield f"| {title}, {side}×{side} | input | {' | '.join(methods)} |"
+    yield "|---" * (len(methods) + 2) + "|"
+    for name, damage in damages.items():
+        groups = [[damage(cases.picture(each, side)) for each in names] for names in GROUPS.values()]
+        cells = [
+            "skipped" if "OpenCV" in label and not OPENCV else " / ".join(_mean(method, g) for g in groups)
+            for label, method in ({"input": lambda case: case.damaged} | methods).items()
+        ]
+        yield f"| {name} | {' | '.join(cells)} |"
+
+
+def _mean(method: Method, group: list[Case]) -> str:
+    return f"{np.mean([psnr(case.clean, method(case)) for case in group]):.2f}"
+
+
+def tables() -> Iterator[Iterator[str]]:
+    yield table(
+        "Gaussian noise, of 255",
+        256,
+        {f"{level}, float": noisy(cases.gaussian_noise, level) for level in (15, 25, 50)}
+        | {f"{level}, 8-bit": noisy(clipped, level) for level in (15, 25, 50)}
+        | {"20, blurred by 1 pixel": noisy(clipped, 20, 1), "15, JPEG quality 75": noisy(compressed, 15, 75)},
+        {"tvdd": denoise, "tvdd, best α": best_alpha}
+        | {"`denoise_tv_chambolle`": chambolle, "OpenCV non-local means": non_local_means},
+    )
+    yield table(
+        "Gaussian noise, of 255",
+        128,
+        {"25, float": noisy(cases.gaussian_noise, 25)},
+        {name: functools.partial(denoise, regularizer=name) for name in ("tv", "anisotropic", "tgv")},
+    )
+    yield table(
+        "Salt and pepper",
+        256,
+        {f"{percent} %": noisy(cases.salt_and_pepper, percent / 100) for percent in (2, 10, 40)},
+        {"tvdd `impulse`": functools.partial(denoise, noise="impulse"), "tvdd `gaussian`": denoise}
+        | {"3×3 median": median},
+    )
+    yield table(
+        "Photons at white",
+        256,
+        {str(peak): noisy(cases.photon_noise, peak) for peak in (1, 5, 30, 255, 2000)},
+        {"tvdd `poisson`": functools.partial(denoise, noise="poisson"), "tvdd `gaussian`": denoise}
+        | {"`denoise_tv_chambolle`": chambolle},
+    )
+    yield table(
+        "Missing",
+        128,
+        {f"text of {size} pixels": masked(cases.writing, size) for size in (16, 30)}
+        | {f"{percent} % at random": masked(cases.scatter, percent / 100) for percent in (30, 70)},
+        {"tvdd `tgv`": functools.partial(inpaint, regularizer="tgv"), "tvdd `tv`": inpaint}
+        | {"`inpaint_biharmonic`": biharmonic}
+        | {"OpenCV Telea": functools.partial(opencv_inpaint, flag="INPAINT_TELEA")}
+        | {"OpenCV Navier–Stokes": functools.partial(opencv_inpaint, flag="INPAINT_NS")},
+    )
+    yield table(
+        "Blur, and noise of 255",
+        128,
+        {
+            f"`{psf}`, {level}": blurry(psf, level)
+            for psf in ("gaussian:1.5", "disk:3", "motion:11,30")
+            for level in (0, 5)
+        },
+        {"tvdd": deblur, "`richardson_lucy`": functools.partial(padded, restoration.richardson_lucy)}
+        | {"`unsupervised_wiener`": functools.partial(padded, wiener)},
+    )
+
+
+def main() -> None:
+    print("PSNR in dB: " + " / ".join(f"mean over {', '.join(names)}" for names in GROUPS.values()))
+    for lines in tables():
+        print()
+        for line in lines:
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
