@@ -10,8 +10,8 @@ from tvdd.options import Settings
 from tvdd.solvers.subspace.subdomains import partition_of_unity, split
 from tvdd.solvers.subspace.surrogate import LocalProblem, Scaled
 
-# L. The paper gives none. With 10, the bookkeeping of a sweep costs little beside its steps.
-INNER_ITER = 10
+# L, which the paper leaves open. Of 2, 4 and 10, this ran its two pictures fastest in parallel.
+INNER_ITER = 4
 # As in the paper's experiments on pictures.
 STRIP_WIDTH = 6
 # Together, the thresholdings of all subdomains may miss their minima by this share of `tol`.
