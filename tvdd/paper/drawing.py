@@ -57,7 +57,7 @@ def chart(panel: Axes, shape: tuple[int, ...], title: str, x: str, y: str) -> Ax
     panel.set_title(title)
     panel.set_axis_off()
     panel.set_box_aspect(shape[0] / shape[1])
-    inner = panel.inset_axes((0.21, 0.16, 0.76, 0.82), xlabel=x, ylabel=y)
+    inner = panel.inset_axes((0.23, 0.16, 0.74, 0.82), xlabel=x, ylabel=y)
     inner.set_in_layout(False)
     return inner
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from PIL import Image, ImageDraw, ImageFont
 from skimage import color, data, metrics, transform
 
@@ -39,7 +40,7 @@ where two of them
 meet and overlap."""
 LINES = 22
 # Runs end within TOL of the default method's energy. That method runs to REFERENCE_TOL.
-TOL, MOST_SWEEPS, REFERENCE_TOL = 1e-3, 1000, 1e-4
+TOL, MOST_SWEEPS, REFERENCE_TOL = 1e-3, 1500, 1e-4
 # What counts as a recovery: this near the default method in energy, and in dB.
 ENERGY_MARGIN, PSNR_MARGIN = 0.01, 1.0
 
@@ -56,13 +57,8 @@ def inpainting() -> Outcome:
         show(
             panel, run.image, f"{method.capitalize()}, {len(run.scores) - 1} sweeps, {run.scores[-1]:.1f} dB"
         )
-    race.draw(axes[3])
-    letter(axes)
-    setting = (
-        f"scikit-image's coffee in grey at 449×570, {missing.mean():.0%} of it under writing; "
-        f"{_describe(PHOTO_ALPHA, PHOTO_SPLIT)}"
-    )
-    return Outcome(setting, figure, race.rows(), race.checks())
+    subject = f"scikit-image's coffee in grey at 449×570, {missing.mean():.0%} of it under writing"
+    return race.outcome(_describe(subject, PHOTO_ALPHA, PHOTO_SPLIT), figure, axes)
 
 
 def compressed_sensing() -> Outcome:
@@ -84,13 +80,8 @@ def compressed_sensing() -> Outcome:
     show(axes[2], best.image[0], f"Minimiser, {race.best_psnr:.1f} dB")
     for panel, sweep in zip(axes[3:], SHOWN, strict=False):
         show(panel, sequential.kept[sweep], f"Sequential, sweep {sweep}, {sequential.scores[sweep]:.1f} dB")
-    race.draw(axes[5])
-    letter(axes)
-    setting = (
-        f"The Shepp–Logan phantom at 256×256, a real unknown, {LINES} radial lines; "
-        f"{_describe(PHANTOM_ALPHA, PHANTOM_SPLIT)}"
-    )
-    return Outcome(setting, figure, race.rows(), race.checks())
+    subject = f"The Shepp–Logan phantom at 256×256, a real unknown, {LINES} radial lines"
+    return race.outcome(_describe(subject, PHANTOM_ALPHA, PHANTOM_SPLIT), figure, axes)
 
 
 @dataclass(frozen=True)
@@ -117,10 +108,14 @@ class _Race:
             runs[method] = follow(problem, settings, MOST_SWEEPS, score, keep, enough)
         return cls(runs, best, score(best.image))
 
-    def rows(self) -> list[dict[str, object]]:
-        return [row for method, run in self.runs.items() for row in run.rows("psnr", method=method)]
+    def outcome(self, setting: str, figure: Figure, axes: list[Axes]) -> Outcome:
+        """Finish a figure whose last panel is still free."""
+        self._draw(axes[-1])
+        letter(axes)
+        rows = [row for method, run in self.runs.items() for row in run.rows("psnr", method=method)]
+        return Outcome(setting, figure, rows, self._checks())
 
-    def checks(self) -> list[Check]:
+    def _checks(self) -> list[Check]:
         checks = [energy_never_rises(run.energies for run in self.runs.values())]
         for method, run in self.runs.items():
             excess = run.energies[-1] / self.best.energy - 1
@@ -139,7 +134,7 @@ class _Race:
             ]
         return checks
 
-    def draw(self, panel: Axes) -> None:
+    def _draw(self, panel: Axes) -> None:
         plot = chart(
             panel, self.best.image.shape[-2:], "Distance from the least energy", "sweep", "certified gap"
         )
@@ -153,8 +148,8 @@ def _psnr(truth: Array, image: Array) -> float:
     return float(metrics.peak_signal_noise_ratio(truth, image.reshape(truth.shape), data_range=1))
 
 
-def _describe(alpha: float, cut: tuple[int, int]) -> str:
-    return f"α = {alpha}, {cut[0]} stripes, G = {cut[1]}, η strip {STRIP_WIDTH}."
+def _describe(subject: str, alpha: float, cut: tuple[int, int]) -> str:
+    return f"{subject}; α = {alpha}, {cut[0]} stripes, G = {cut[1]}, η strip {STRIP_WIDTH}."
 
 
 def _photograph() -> Array:
