@@ -25,7 +25,7 @@ OPENCV = importlib.util.find_spec("cv2") is not None
 
 @dataclass(frozen=True)
 class Case:
-    """`known` is the mask or the point-spread function, which a method is told."""
+    """`known` is what a method may be told: the noise level, the mask or the point-spread function."""
 
     clean: Array
     damaged: Array
@@ -44,8 +44,8 @@ Damage = Callable[[Array], Case]
 Method = Callable[[Case], Array]
 
 
-def noisy(damage: Callable[..., Array], *settings: float) -> Damage:
-    return lambda clean: Case(clean, damage(clean, *settings))
+def noisy(damage: Callable[..., Array], level: float, *more: float) -> Damage:
+    return lambda clean: Case(clean, damage(clean, level, *more), level)
 
 
 def clipped(clean: Array, level: float, blur: float = 0) -> Array:
@@ -89,13 +89,10 @@ def chambolle(case: Case) -> Array:
 
 
 def non_local_means(case: Case) -> Array:
-    """OpenCV's, at a strength of 10: its default of 3 is for far weaker noise."""
+    """OpenCV's, which has no automatic strength and so is told the true noise level."""
     import cv2
 
-    image = eight_bit(case.floats)
-    if case.axis is None:
-        return cv2.fastNlMeansDenoising(image, h=10)
-    return cv2.fastNlMeansDenoisingColored(image[..., ::-1], h=10, hColor=10)[..., ::-1]
+    return cv2.fastNlMeansDenoising(eight_bit(case.floats), h=case.known)
 
 
 def median(case: Case) -> Array:
@@ -156,8 +153,12 @@ def tables() -> Iterator[Iterator[str]]:
         {f"{level}, float": noisy(cases.gaussian_noise, level) for level in (15, 25, 50)}
         | {f"{level}, 8-bit": noisy(clipped, level) for level in (15, 25, 50)}
         | {"20, blurred by 1 pixel": noisy(clipped, 20, 1), "15, JPEG quality 75": noisy(compressed, 15, 75)},
-        {"tvdd": denoise, "tvdd, best α": best_alpha}
-        | {"`denoise_tv_chambolle`": chambolle, "OpenCV non-local means": non_local_means},
+        {
+            "tvdd": denoise,
+            "tvdd, best α": best_alpha,
+            "`denoise_tv_chambolle`": chambolle,
+            "OpenCV non-local means, told σ": non_local_means,
+        },
     )
     yield table(
         "Gaussian noise, of 255",
@@ -169,25 +170,34 @@ def tables() -> Iterator[Iterator[str]]:
         "Salt and pepper",
         256,
         {f"{percent} %": noisy(cases.salt_and_pepper, percent / 100) for percent in (2, 10, 40)},
-        {"tvdd `impulse`": functools.partial(denoise, noise="impulse"), "tvdd `gaussian`": denoise}
-        | {"3×3 median": median},
+        {
+            "tvdd `impulse`": functools.partial(denoise, noise="impulse"),
+            "tvdd `gaussian`": denoise,
+            "3×3 median": median,
+        },
     )
     yield table(
         "Photons at white",
         256,
         {str(peak): noisy(cases.photon_noise, peak) for peak in (1, 5, 30, 255, 2000)},
-        {"tvdd `poisson`": functools.partial(denoise, noise="poisson"), "tvdd `gaussian`": denoise}
-        | {"`denoise_tv_chambolle`": chambolle},
+        {
+            "tvdd `poisson`": functools.partial(denoise, noise="poisson"),
+            "tvdd `gaussian`": denoise,
+            "`denoise_tv_chambolle`": chambolle,
+        },
     )
     yield table(
         "Missing",
         128,
         {f"text of {size} pixels": masked(cases.writing, size) for size in (16, 30)}
         | {f"{percent} % at random": masked(cases.scatter, percent / 100) for percent in (30, 70)},
-        {"tvdd `tgv`": functools.partial(inpaint, regularizer="tgv"), "tvdd `tv`": inpaint}
-        | {"`inpaint_biharmonic`": biharmonic}
-        | {"OpenCV Telea": functools.partial(opencv_inpaint, flag="INPAINT_TELEA")}
-        | {"OpenCV Navier–Stokes": functools.partial(opencv_inpaint, flag="INPAINT_NS")},
+        {
+            "tvdd `tgv`": functools.partial(inpaint, regularizer="tgv"),
+            "tvdd `tv`": inpaint,
+            "`inpaint_biharmonic`": biharmonic,
+            "OpenCV Telea": functools.partial(opencv_inpaint, flag="INPAINT_TELEA"),
+            "OpenCV Navier–Stokes": functools.partial(opencv_inpaint, flag="INPAINT_NS"),
+        },
     )
     yield table(
         "Blur, and noise of 255",
@@ -197,8 +207,11 @@ def tables() -> Iterator[Iterator[str]]:
             for psf in ("gaussian:1.5", "disk:3", "motion:11,30")
             for level in (0, 5)
         },
-        {"tvdd": deblur, "`richardson_lucy`": functools.partial(padded, restoration.richardson_lucy)}
-        | {"`unsupervised_wiener`": functools.partial(padded, wiener)},
+        {
+            "tvdd": deblur,
+            "`richardson_lucy`": functools.partial(padded, restoration.richardson_lucy),
+            "`unsupervised_wiener`": functools.partial(padded, wiener),
+        },
     )
 
 

@@ -6,7 +6,7 @@ import io
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
-from skimage import data, img_as_float32
+from skimage import data
 
 from tvdd.arrays import Array
 
@@ -18,7 +18,7 @@ OTHERS = ("text", "page", "gravel", "cell", "coffee", "rocket", "immunohistochem
 @functools.cache
 def picture(name: str, side: int) -> Array:
     """The centre of one of scikit-image's bundled pictures, in 0..1."""
-    image = img_as_float32(getattr(data, name)())
+    image = getattr(data, name)() / np.float32(255)
     top, left = (max(0, (size - side) // 2) for size in image.shape[:2])
     return image[top : top + side, left : left + side]
 

@@ -21,7 +21,7 @@ Row = tuple[str, Case, dict[str, Method]]
 
 def draw(name: str, rows: list[Row]) -> None:
     """Each row shows the clean picture, the damage, and what two methods make of it."""
-    figure = Figure(figsize=(8.4, 2.3 * len(rows)), dpi=DPI, layout="constrained")
+    figure = Figure(figsize=(8.4, 0.15 + 2.3 * len(rows)), dpi=DPI, layout="constrained")
     for panels, (damage, case, methods) in zip(
         figure.subplots(len(rows), 4, squeeze=False), rows, strict=True
     ):

@@ -123,7 +123,7 @@ def _patch_means(tiles: Array, span: tuple[int, ...]) -> Array:
 def _patches(tiles: Array, span: tuple[int, ...]) -> Array:
     """Shaped (patch, channel, *span)."""
     axes = tuple(range(2, tiles.ndim))
-    windows = np.lib.stride_tricks.sliding_window_view(tiles, span, axes)  # type: ignore[call-overload]
+    windows = np.lib.stride_tricks.sliding_window_view(tiles, span, axes)
     apart = windows[(slice(None), slice(None), *(slice(None, None, side) for side in span))]
     return np.moveaxis(apart, 0, -len(span) - 1).reshape(-1, len(tiles), *span)
 
