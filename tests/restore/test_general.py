@@ -52,3 +52,12 @@ def test_warns_when_constants_are_invisible():
     blind = REAL - REAL.mean(axis=1, keepdims=True)
     with pytest.warns(tvdd.TvddWarning, match="constants"):
         assert tvdd.solve(blind, blind @ blocky(SHAPE).ravel(), 200, shape=SHAPE).converged
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e15])
+def test_the_operators_scale_does_not_matter(scale):
+    data = REAL @ blocky(SHAPE).ravel()
+    expected = tvdd.solve(REAL, data, 200, shape=SHAPE)
+    result = tvdd.solve(scale * REAL, scale * data, 200 * scale**2, shape=SHAPE)
+    assert result.converged
+    assert result.energy / scale**2 == pytest.approx(expected.energy, rel=1e-3)

@@ -10,7 +10,7 @@ SINGLE_TOL = 1e-5
 SINGLE_ALPHA = 1e9
 
 
-def precisions(tol: float, relative_alpha: float, least: float = 1 / SINGLE_ALPHA) -> list[np.dtype[Any]]:
-    """The types to try in turn. `least` is the smallest α that single precision serves."""
-    single = tol >= SINGLE_TOL and least < relative_alpha < SINGLE_ALPHA
+def precisions(tol: float, relative_alpha: float, single: bool = True) -> list[np.dtype[Any]]:
+    """The types to try in turn. `single` is false if the caller has its own reason against that."""
+    single = single and tol >= SINGLE_TOL and 1 / SINGLE_ALPHA < relative_alpha < SINGLE_ALPHA
     return [np.dtype(name) for name in (["float32", "float64"] if single else ["float64"])]

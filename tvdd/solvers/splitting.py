@@ -36,6 +36,8 @@ RELAXATION = 1.7
 INNER_STEPS, MOST_INNER_STEPS = 24, 384  # A dearer operator starts with more, by the root of its cost.
 # The data step multiplies rounding errors by τ, so a smaller α than this needs double precision.
 LEAST_SINGLE_ALPHA = 2e-5
+# So does a ‖T‖ beyond this factor of 1, whose fourth power turns up in the bound.
+SINGLE_NORM = 1e4
 
 
 def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monitor: Monitor) -> Array:
@@ -43,7 +45,8 @@ def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monit
     image = problem.operator.first_guess(problem.data)
     scale = float(np.abs(image).max()) or 1.0
     relative_alpha = problem.alpha / problem.operator.norm**2 / scale
-    for dtype in precisions(settings.tol, relative_alpha, LEAST_SINGLE_ALPHA):
+    single = relative_alpha > LEAST_SINGLE_ALPHA and 1 / SINGLE_NORM < problem.operator.norm < SINGLE_NORM
+    for dtype in precisions(settings.tol, relative_alpha, single):
         monitor.status = None
         iteration = _Iteration(problem, (image / scale).astype(dtype), scale, settings, workers)
         _iterate(iteration, monitor)

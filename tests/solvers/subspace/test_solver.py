@@ -101,7 +101,7 @@ def test_deblur(method):
     assert result.lower_bound <= least * (1 + 1e-8) <= result.energy <= least / (1 - 1e-3)
 
 
-@pytest.mark.parametrize("norm", [1e-6, 1.0, 1e6])
+@pytest.mark.parametrize("norm", [1e-20, 1.0, 1e15])
 def test_solve_with_any_norm(method, norm):
     generator = np.random.default_rng(4)
     matrix, data = generator.standard_normal((40, 24)), 5 * generator.standard_normal(40)
