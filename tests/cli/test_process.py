@@ -3,6 +3,7 @@
 import os
 import pty
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import tvdd
-from tests.cli.support import files, noisy, save
+from tests.cli.support import ROOT, files, noisy, save
 
 LIST_MODULES = "import sys, tvdd.cli; tvdd.cli.run(sys.argv[1:]); print(*sys.modules)"
 CHATTY = "import tvdd.cli.progress; tvdd.cli.progress.LINE_SECONDS = 0; tvdd.cli.main()"
@@ -53,6 +54,10 @@ def test_help_and_wrong_usage_import_nothing_slow(words):
     assert not imported(words) & {"numpy", "numba", "scipy", "rich"}
 
 
+def test_a_commands_help_does_not_wait_for_typers_validators():
+    assert "pydantic" not in imported("denoise --help")
+
+
 def test_a_piped_png_imports_only_what_it_needs():
     save("a.png")
     modules = imported("denoise a.png --alpha 0.1")
@@ -62,6 +67,20 @@ def test_a_piped_png_imports_only_what_it_needs():
 
 def test_the_package_runs_as_a_module():
     assert python("-m", "tvdd", "--version").stdout == f"tvdd {tvdd.__version__}\n"
+
+
+def test_it_runs_where_no_cache_can_be_written():
+    """Files stand where the caches' folders would go, which stops even a user who may write anywhere."""
+    shutil.copytree(ROOT / "tvdd", "tvdd", ignore=shutil.ignore_patterns("__pycache__"))
+    for place in ("tvdd/kernels/__pycache__", "home"):
+        Path(place).touch()
+    Path("a.csv").write_text("0\n0\n1\n1\n")
+    ended = python(
+        "-m", "tvdd", "denoise", "a.csv", "--alpha", "0.5", env={"HOME": str(Path("home").absolute())}
+    )
+    assert ended.returncode == 0, ended.stderr
+    assert ended.stderr.startswith("tvdd: compiling")
+    assert Path("a.denoised.csv").read_text().split() == ["0.25", "0.25", "0.75", "0.75"]
 
 
 def test_the_shell_completes_flags():

@@ -21,6 +21,7 @@ _leaving = threading.Lock()
 def main() -> NoReturn:
     # Libraries would otherwise print their log, as matplotlib does when it cannot keep a font cache.
     logging.getLogger().addHandler(logging.NullHandler())
+    gc.set_threshold(*gc.get_threshold()[:2], 100)  # Full collections would take a tenth of the start-up.
     try:
         with interrupts.handling(overdue=_leave):
             status = run(sys.argv[1:])

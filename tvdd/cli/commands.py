@@ -38,7 +38,12 @@ app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
+    context_settings={
+        "help_option_names": ["--help", "-h"],
+        "max_content_width": 110,
+        # Left unset, these make typer import pydantic on the way to a command's help, which doubles its time.
+        "default_map": {"help": False, "install_completion": False, "show_completion": False},
+    },
     epilog="\b\nExample:\n  tvdd denoise sample_data/noisy.png -o out/denoised.png",
 )
 
@@ -52,7 +57,8 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _tvdd(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Certified total-variation restoration of signals, images and volumes."""
