@@ -21,8 +21,11 @@ ENOUGH_PATCHES, LEAST_PATCH = 16, 9
 CALM = (0.08, 0.25)
 # In a small image those rise, as far as they may, to take in this many patches.
 MOST_CALM, LEAST_CALM = (0.5, 0.9), (6, 12)
-# Roughness is divided by this power of the unclipped share: JPEG hides much of the clipping before it.
-CLIPPING_PENALTY = 6
+# JPEG hides much of the clipping before it, so roughness is divided by this power of the unclipped share.
+# The penalty is capped, or a textured patch would pass for calmer than a clipped one.
+CLIPPING_PENALTY, MOST_PENALTY = 8, 4.0
+# These quantiles of roughness are mostly within a factor of 2 under noise, and beyond 4 in clean photographs.
+FLOOR, UNEVEN = (0.04, 0.25), (4.0, 2.2)
 # Noise that is clipped at its mean leaves 3 % of a picture flat. With more, a patch is partly free of noise.
 MOST_FLAT = 0.15
 # If no more of the patches that vary are noisy throughout, the image is a clean drawing.
@@ -66,8 +69,10 @@ class NoiseModel:
             return np.zeros((len(self.tiles), *span))
         power = np.square(_dct(_patches(self.tiles, span)[noisy]))
         power /= gain[noisy].reshape(-1, *[1] * (power.ndim - 1))
-        calm, count = _calm_mean(power, (1 - clipped[noisy]) ** -CLIPPING_PENALTY)
-        return np.stack([noise_part(component, count) for component in calm])
+        penalty = np.minimum((1 - clipped[noisy]) ** -CLIPPING_PENALTY, MOST_PENALTY)
+        calm, count = _calm_mean(power, penalty)
+        evenness = _evenness(power)
+        return np.stack([noise_part(component, count, evenness) for component in calm])
 
     def white_power(self) -> float:
         """The part of the field's variance that is alike at all frequencies."""
@@ -95,13 +100,24 @@ def _calm_mean(power: Array, penalty: Array) -> tuple[Array, float]:
     independent, so the choice does not favour patches in which the noise happened to be weak.
     """
     span, mean = power.shape[2:], np.empty(power.shape[1:])
-    odd, emphasis = np.indices(span).sum(axis=0) % 2 == 1, np.minimum(frequencies(span), 0.5)
+    odd = np.indices(span).sum(axis=0) % 2 == 1
     for half in (odd, ~odd):
-        roughness = penalty * (power[..., ~half] * emphasis[~half]).sum(axis=(1, 2))
+        roughness = penalty * _roughness(power, ~half)
         full, none = np.quantile(roughness, np.clip(np.divide(LEAST_CALM, len(power)), CALM, MOST_CALM))
         weights = ramp(roughness, 1.001 * none + 1e-30, full)
         mean[:, half] = np.average(power[..., half], axis=0, weights=weights)
     return mean, float(weights.sum())
+
+
+def _evenness(power: Array) -> float:
+    """From 0 to 1, how alike the calm patches are. Noise puts a sharp floor under them; detail does not."""
+    calmest, calm = np.quantile(_roughness(power, np.ones(power.shape[2:], bool)), FLOOR)
+    return float(ramp(calm / (calmest + 1e-30), *UNEVEN))
+
+
+def _roughness(power: Array, chosen: Array) -> Array:
+    """Each patch's power at the chosen frequencies. The lowest count less, being mostly shading."""
+    return (power[..., chosen] * np.minimum(frequencies(chosen.shape), 0.5)[chosen]).sum(axis=(1, 2))
 
 
 def _flat(tiles: Array) -> Array:

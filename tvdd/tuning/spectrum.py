@@ -39,13 +39,15 @@ class Band(NamedTuple):
     power: float
 
 
-def noise_part(power: Array, patches: float) -> Array:
-    """The part of a mean DCT spectrum, over that many patches, that is noise."""
+def noise_part(power: Array, patches: float, evenness: float) -> Array:
+    """The part of a mean DCT spectrum, over that many patches, that is noise. A bell counts by `evenness`."""
     bands = _bands(power, patches)
     white = min(band.power for band in bands)
     plateaus = [_plateau(*two) for two in pairwise(bands)]
     threes = zip(bands, bands[1:], bands[2:], strict=False)
-    bells = [_bell_top(*three, white) for three in threes if three[0].position < BELL_REACH]
+    bells = [
+        white + evenness * _bell_height(*three, white) for three in threes if three[0].position < BELL_REACH
+    ]
     correlated = np.clip(_smoothed(power), white, max([white, *plateaus, *bells])) - white
     return white + SMEAR * correlated
 
@@ -82,8 +84,8 @@ def _plateau(low: Band, high: Band) -> float:
     return min(low.power, high.power - (low.power - high.power) / (GROWTH - 1))
 
 
-def _bell_top(low: Band, middle: Band, high: Band, white: float) -> float:
-    """The top of the bell through two bands as far as the others bear it out, and otherwise `white`."""
+def _bell_height(low: Band, middle: Band, high: Band, white: float) -> float:
+    """How far the bell through two bands rises above `white`, as far as the others bear it out."""
     fall = middle.power / high.power
     steepness = math.log(fall) / (high.position - middle.position)
     expected = middle.power * math.exp(steepness * (middle.position - low.position))
@@ -93,7 +95,7 @@ def _bell_top(low: Band, middle: Band, high: Band, white: float) -> float:
         * ramp(low.power / expected, *EXCESS)
     )
     top = min(low.power, expected) * min(math.exp(steepness * low.position), MOST_RISE)
-    return white + float(evidence) ** 2 * (top - white)
+    return float(evidence) ** 2 * (top - white)
 
 
 def _smoothed(power: Array) -> Array:
