@@ -10,7 +10,7 @@ from skimage import data
 
 from tvdd.arrays import Array
 
-# The constants in tvdd were fitted on the first group. The second only served to check them.
+# tvdd's defaults were fitted on the first group. Only its noise estimate also drew on the second.
 FITTED = ("camera", "coins", "moon", "brick", "astronaut", "chelsea")
 OTHERS = ("text", "page", "gravel", "cell", "coffee", "rocket", "immunohistochemistry")
 
