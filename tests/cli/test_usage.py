@@ -92,8 +92,7 @@ def test_the_examples_in_the_help_run(cli, command):
 
 def test_the_examples_in_the_manual_run(cli):
     blocks = "".join(re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL))
-    # The help's own example already runs reproduce, which is slow.
-    run_examples(cli, [line for line in blocks.replace("\\\n", "").splitlines() if " reproduce " not in line])
+    run_examples(cli, blocks.splitlines())
 
 
 @pytest.mark.parametrize(

@@ -228,7 +228,7 @@ def plot(
     return Exit.DONE
 
 
-@command(app, "tvdd reproduce stall -o out/figures")
+@command(app, "tvdd reproduce decomposition -o out/figures")
 def reproduce(
     output: Annotated[str, flag("Options", "FOLDER", "Where the figures and tables go.", "--output", "-o")],
     experiments: Annotated[

@@ -55,8 +55,9 @@ class Crew:
                 for future in wait(running, WAKE_SECONDS, FIRST_COMPLETED).done:
                     yield running.pop(future), future
         finally:
-            for future in running:
-                future.cancel()
+            begun = [future for future in running if not future.cancel()]
+            if not interrupts.signalled():  # After a failure, the next job must find the memory free.
+                wait(begun)
 
 
 @contextmanager
