@@ -23,9 +23,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        measure.print_table(
-            ["Input", "`--memory`", "Time", "Peak resident", "Steps", "Rounds"], _rows(Path(folder))
-        )
+        measure.print_table(["Input", "`--memory`", "Time", "Peak resident", "Steps", "Rounds"], _rows(Path(folder)))
 
 
 def _rows(folder: Path) -> Iterator[list[str]]:
@@ -42,19 +40,7 @@ def _rows(folder: Path) -> Iterator[list[str]]:
 def _denoise(source: Path, memory: str) -> list[str]:
     out = source.with_name("out.npy")
     out.unlink(missing_ok=True)
-    command = [
-        sys.executable,
-        "-m",
-        "tvdd",
-        "denoise",
-        source,
-        "-o",
-        out,
-        "--alpha",
-        str(ALPHA),
-        "--memory",
-        memory,
-    ]
+    command = [sys.executable, "-m", "tvdd", "denoise", source, "-o", out, "--alpha", str(ALPHA), "--memory", memory]
     command = [sys.executable, "-c", PEAK, *command, "--json", "--strict"]
     seconds, printed = measure.timed(lambda: subprocess.run(command, check=True, capture_output=True).stdout)
     report, peak = map(json.loads, printed.splitlines())

@@ -42,9 +42,7 @@ class Trial(NamedTuple):
     error: float
 
 
-def trials(
-    run: Callable[[int], Any], error: Callable[[Any], float], goal: float, patience: float
-) -> list[Trial]:
+def trials(run: Callable[[int], Any], error: Callable[[Any], float], goal: float, patience: float) -> list[Trial]:
     """Run a peer with various iteration counts, to find the least that meets the goal to within a tenth.
 
     The search is given up once a run that falls short takes more than `patience` seconds.

@@ -44,9 +44,7 @@ class Bart:
         """Against the time that BART takes to meet the goal: with its own penalty, and with the best found."""
         for choices in ([""], BART_SETTINGS):
             calls = {
-                f"`bart pics {flags} {more}".strip() + "`": functools.partial(
-                    self.pics, f"{flags} {more}", ALPHA
-                )
+                f"`bart pics {flags} {more}".strip() + "`": functools.partial(self.pics, f"{flags} {more}", ALPHA)
                 for more in choices
             }
             best = measure.fastest(calls, error, goal, patience=10)
@@ -64,9 +62,7 @@ def _rows(folder: Path) -> Iterator[list[str]]:
         yield from _coils(folder)
     else:
         yield measure.skipped("phantom and coils", "BART is not installed")
-    yield (
-        _sigpy() if importlib.util.find_spec("sigpy") else measure.skipped("coils", "SigPy is not installed")
-    )
+    yield (_sigpy() if importlib.util.find_spec("sigpy") else measure.skipped("coils", "SigPy is not installed"))
 
 
 def _phantom(folder: Path) -> Iterator[list[str]]:
@@ -115,6 +111,4 @@ def _sigpy() -> list[str]:
         return TotalVariationRecon(kspace, maps, ALPHA, show_pbar=False).run()
 
     work = f"8 coils, anisotropic, {psnr(clean, ours().image):.1f} dB"
-    return measure.race(
-        work, ours, f"SigPy `TotalVariationRecon`, defaults, {psnr(clean, theirs()):.1f} dB", theirs
-    )
+    return measure.race(work, ours, f"SigPy `TotalVariationRecon`, defaults, {psnr(clean, theirs()):.1f} dB", theirs)

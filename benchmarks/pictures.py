@@ -40,9 +40,7 @@ class Excess:
 
     def __init__(self, image: Array, isotropic: bool = True) -> None:
         self._energy = functools.partial(measure.energy, noisy=image, alpha=ALPHA, isotropic=isotropic)
-        best = tvdd.denoise(
-            image.astype(float), ALPHA, tol=1e-7, regularizer="tv" if isotropic else "anisotropic"
-        )
+        best = tvdd.denoise(image.astype(float), ALPHA, tol=1e-7, regularizer="tv" if isotropic else "anisotropic")
         self._least = self._energy(best.image)
 
     def __call__(self, image: Array) -> float:
@@ -65,10 +63,7 @@ def _isotropic() -> Iterator[list[str]]:
         assert excess(ours().image) <= ACCURACY
         work, peer = f"denoise {len(image)}²", "`denoise_tv_chambolle`"
         yield measure.race(
-            f"{work} to 1e-4",
-            ours,
-            f"{peer}, {count} iterations",
-            functools.partial(_chambolle, image, count),
+            f"{work} to 1e-4", ours, f"{peer}, {count} iterations", functools.partial(_chambolle, image, count)
         )
         default = functools.partial(restoration.denoise_tv_chambolle, image, ALPHA)
         yield measure.race(
@@ -87,9 +82,7 @@ def _anisotropic() -> list[str]:
 
     ours = functools.partial(tvdd.denoise, image, ALPHA, regularizer="anisotropic")
     assert excess(ours().image) <= ACCURACY
-    best = measure.fastest(
-        {name: functools.partial(theirs, name) for name in PROXTV_METHODS}, excess, ACCURACY, 5
-    )
+    best = measure.fastest({name: functools.partial(theirs, name) for name in PROXTV_METHODS}, excess, ACCURACY, 5)
     assert best is not None
     return measure.race("anisotropic 512² to 1e-4", ours, f"proxTV {best[0]}", best[1])
 
@@ -98,10 +91,7 @@ def _signal() -> list[str]:
     import prox_tv
 
     signal = noisy(np.repeat(np.random.default_rng(1).random(1000), 1000))
-    ours, theirs = (
-        functools.partial(tvdd.denoise, signal, 0.5),
-        functools.partial(prox_tv.tv1_1d, signal, 0.5),
-    )
+    ours, theirs = (functools.partial(tvdd.denoise, signal, 0.5), functools.partial(prox_tv.tv1_1d, signal, 0.5))
     assert measure.energy(ours().image, signal, 0.5) <= measure.energy(theirs(), signal, 0.5) * (1 + 1e-9)
     return measure.race("a million samples, exact", ours, "proxTV `tv1_1d`", theirs)
 
@@ -125,17 +115,13 @@ def _inpainting() -> Iterator[list[str]]:
             for flag in (cv2.INPAINT_NS, cv2.INPAINT_TELEA)
         ]
         yield measure.race(
-            work,
-            ours,
-            "`cv2.inpaint`, radius 3, its faster method",
-            calls[np.argmin(measure.medians(*calls))],
+            work, ours, "`cv2.inpaint`, radius 3, its faster method", calls[np.argmin(measure.medians(*calls))]
         )
 
 
 def _plot(image: Array, excess: Excess, trials: list[measure.Trial]) -> None:
     runs = [
-        functools.partial(tvdd.denoise, image, ALPHA, max_iter=count, tol=1e-5)
-        for count in (4, 8, 16, 32, 64, 128)
+        functools.partial(tvdd.denoise, image, ALPHA, max_iter=count, tol=1e-5) for count in (4, 8, 16, 32, 64, 128)
     ]
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.subplots()

@@ -63,9 +63,7 @@ def writing(shape: tuple[int, ...], size: int) -> Array:
     """A mask of lines of text, with letters of that many pixels."""
     sheet, font = Image.new("L", (shape[1], shape[0])), ImageFont.load_default(size)
     for top in range(4, shape[0], 8 * size // 5):
-        ImageDraw.Draw(sheet).text(
-            (-(top % 17), top), "Sphinx of black quartz, judge my vow. " * 4, 255, font
-        )
+        ImageDraw.Draw(sheet).text((-(top % 17), top), "Sphinx of black quartz, judge my vow. " * 4, 255, font)
     return np.asarray(sheet) > 100
 
 

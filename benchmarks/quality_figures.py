@@ -22,15 +22,11 @@ Row = tuple[str, Case, dict[str, Method]]
 def draw(name: str, rows: list[Row]) -> None:
     """Each row shows the clean picture, the damage, and what two methods make of it."""
     figure = Figure(figsize=(8.4, 0.15 + 2.3 * len(rows)), dpi=DPI, layout="constrained")
-    for panels, (damage, case, methods) in zip(
-        figure.subplots(len(rows), 4, squeeze=False), rows, strict=True
-    ):
+    for panels, (damage, case, methods) in zip(figure.subplots(len(rows), 4, squeeze=False), rows, strict=True):
         images = {"original": case.clean, damage: case.floats} | {k: run(case) for k, run in methods.items()}
         for panel, (label, image) in zip(panels, images.items(), strict=True):
             panel.imshow(eight_bit(image), cmap="gray", vmin=0, vmax=255)
-            panel.set_title(
-                label if image is case.clean else f"{label}: {psnr(case.clean, image):.1f} dB", size=9
-            )
+            panel.set_title(label if image is case.clean else f"{label}: {psnr(case.clean, image):.1f} dB", size=9)
             panel.set_axis_off()
     figure.savefig(FOLDER / name, pil_kwargs={"quality": 88} if name.endswith(".jpg") else {})
     if name.endswith(".png"):  # These are grey, and a third of the size when stored so.

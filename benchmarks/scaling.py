@@ -28,9 +28,7 @@ def _steps(image: Array, **options: Any) -> Callable[[], object]:
 def _ratio(first: tuple[Array, dict[str, Any]], second: tuple[Array, dict[str, Any]]) -> str:
     """Of the times per sample."""
     times = measure.medians(*(_steps(image, **options) for image, options in (first, second)))
-    one, other = (
-        1e9 * time / image.size / STEPS for time, (image, _) in zip(times, (first, second), strict=True)
-    )
+    one, other = (1e9 * time / image.size / STEPS for time, (image, _) in zip(times, (first, second), strict=True))
     return f"{one / other:.2f} ({one:.2f} and {other:.2f} ns per sample and step)"
 
 
@@ -50,10 +48,7 @@ def _rows() -> Iterator[list[str]]:
     for depth, side in ((256, 256), (64, 512)):
         volume = np.stack([volume_slice(index, side) for index in range(depth)])
         yield [f"{depth}×{side}×{side} over 2048²", _ratio((volume, {}), (grey, {}))]
-    yield [
-        "one worker over two, 4096²",
-        _ratio((camera(4096), {"workers": 1}), (camera(4096), {"workers": 2})),
-    ]
+    yield ["one worker over two, 4096²", _ratio((camera(4096), {"workers": 1}), (camera(4096), {"workers": 2}))]
     yield ["8192² over 1024²", _ratio((camera(8192), {}), (camera(1024), {}))]
 
     ours = _bytes_per_pixel(functools.partial(tvdd.denoise, alpha=ALPHA), grey)
@@ -68,10 +63,7 @@ def _rows() -> Iterator[list[str]]:
     for side in (32, 100, 300):
         hole = np.zeros(large.shape, bool)
         hole[1100 : 1100 + side, 1200 : 1200 + side] = True
-        yield [
-            f"a {side}×{side} hole in 12 megapixels",
-            _effort(functools.partial(tvdd.inpaint, large, hole)),
-        ]
+        yield [f"a {side}×{side} hole in 12 megapixels", _effort(functools.partial(tvdd.inpaint, large, hole))]
 
 
 def _effort(run: Callable[[], tvdd.Result]) -> str:

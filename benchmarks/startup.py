@@ -25,9 +25,7 @@ def main() -> None:
 
         def python(*arguments: str, **variables: str) -> None:
             environment = os.environ | variables
-            subprocess.run(
-                [sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True
-            )
+            subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, check=True, capture_output=True)
 
         denoise = functools.partial(python, "-m", "tvdd", "denoise", "in.png")
         script = functools.partial(python, "-c", SCRIPT)

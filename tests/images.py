@@ -7,8 +7,7 @@ def blocky(shape, seed=0, noise=0.1):
     """Steps along every axis, plus noise, mostly within 0..1."""
     generator = np.random.default_rng(seed)
     steps = sum(
-        index > size * generator.uniform(0.3, 0.6)
-        for index, size in zip(np.indices(shape), shape, strict=True)
+        index > size * generator.uniform(0.3, 0.6) for index, size in zip(np.indices(shape), shape, strict=True)
     )
     return 0.1 + 0.8 * steps / len(shape) + noise * generator.standard_normal(shape)
 

@@ -50,10 +50,7 @@ def variation(u, shape, regularizer="tv", spacing=None, counted=None, second_ord
         return _lengths([step @ u for step in steps])
     slopes = [cp.Variable(u.shape) for _ in shape]
     has_slope = [abs(step).sum(axis=1).A1 > 0 for step in steps]
-    first = [
-        d @ u - _rows(has, sparse.eye(len(has))) @ v
-        for d, v, has in zip(steps, slopes, has_slope, strict=True)
-    ]
+    first = [d @ u - _rows(has, sparse.eye(len(has))) @ v for d, v, has in zip(steps, slopes, has_slope, strict=True)]
 
     def exists(i, j):  # Whether the difference of slope i along axis j has both its terms.
         return (steps[j] != 0).astype(int) @ has_slope[i].astype(int) == 2

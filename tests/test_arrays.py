@@ -22,9 +22,7 @@ def test_a_raw_array_reads_and_writes_boxes_as_numpy_does(tmp_path_factory, orde
 
 
 def test_integers_are_rounded_and_never_wrap():
-    np.testing.assert_array_equal(
-        arrays.from_intensity(np.array([-0.1, 0.499, 1.2]), np.uint8), [0, 127, 255]
-    )
+    np.testing.assert_array_equal(arrays.from_intensity(np.array([-0.1, 0.499, 1.2]), np.uint8), [0, 127, 255])
     np.testing.assert_array_equal(arrays.from_intensity(np.array([-1e9, 2.6]), np.int16), [-32768, 3])
     assert arrays.from_intensity(np.array([1e30]), np.int64)[0] > 0
 

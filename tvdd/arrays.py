@@ -99,9 +99,7 @@ def crop(array: Array, box: Box, frame: Box | None = None) -> Array:
 
 
 def intersect(first: Box, second: Box) -> Box:
-    return tuple(
-        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True)
-    )
+    return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(first, second, strict=True))
 
 
 def grow(box: Box, margin: int, shape: Sequence[int]) -> Box:

@@ -30,11 +30,7 @@ class Decomposition:
     def owners(self, box: Box) -> list[tuple[int, Box]]:
         """The index and the extent of each part that meets a box."""
         meeting = [
-            [
-                (k, cut)
-                for k, cut in enumerate(self._cuts(axis))
-                if cut.start < side.stop and side.start < cut.stop
-            ]
+            [(k, cut) for k, cut in enumerate(self._cuts(axis)) if cut.start < side.stop and side.start < cut.stop]
             for axis, side in enumerate(box)
         ]
         owners = []
@@ -48,9 +44,7 @@ class Decomposition:
     @property
     def part_shape(self) -> tuple[int, ...]:
         """The shape of the largest part."""
-        return tuple(
-            math.ceil(size / count) for size, count in zip(box_shape(self.region), self.counts, strict=True)
-        )
+        return tuple(math.ceil(size / count) for size, count in zip(box_shape(self.region), self.counts, strict=True))
 
     @property
     def window_shape(self) -> tuple[int, ...]:

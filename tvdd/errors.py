@@ -27,6 +27,5 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs {module}: install the {extra} extra, "
-            f'with pip install ".[{extra}]" in a clone of tvdd'
+            f'{purpose} needs {module}: install the {extra} extra, with pip install ".[{extra}]" in a clone of tvdd'
         ) from error

@@ -92,9 +92,7 @@ class Settings:
     def of(cls, options: Mapping[str, Any], **defaults: Any) -> "Settings":
         for name in options.keys() - Options.__annotations__.keys():
             near = difflib.get_close_matches(name, Options.__annotations__, n=1)
-            raise InputError(
-                f"there is no option {name!r}" + (f": did you mean `{near[0]}`?" if near else "")
-            )
+            raise InputError(f"there is no option {name!r}" + (f": did you mean `{near[0]}`?" if near else ""))
         return cls(**defaults | {name: value for name, value in options.items() if value is not None})
 
     def __post_init__(self) -> None:
@@ -111,15 +109,27 @@ class Settings:
         else:
             self.refuse(f"`method` {self.method}", "work_dir", "scheduler")
             if self.regularizer == "tgv":
-                raise InputError(
-                    f"`method` {self.method} does not support `regularizer` tgv: use primal-dual"
-                )
+                raise InputError(f"`method` {self.method} does not support `regularizer` tgv: use primal-dual")
 
     def refuse(self, subject: str, *names: str) -> None:
         """Raise if any of these options is set."""
         for name in names:
             if getattr(self, name) is not None:
                 raise InputError(f"{subject} does not support `{name}`: leave it out")
+
+
+def denoising_tol(regularizer: object) -> float:
+    """TV denoising is cheap enough to take to within about one 8-bit level of the minimiser."""
+    return Settings.tol if regularizer == "tgv" else 1e-4
+
+
+def check_noise(noise: str, method: str, automatic: bool, sigma: object) -> None:
+    """Refuse the combinations that denoising does not support. `automatic` says whether α is."""
+    check_choice("noise", noise, Noise)
+    if sigma is not None and not (automatic and noise == "gaussian"):
+        raise InputError("`sigma` only guides `alpha` auto with `noise` gaussian: leave it out")
+    if noise != "gaussian" and method != "primal-dual":
+        raise InputError(f"`method` {method} does not support `noise` {noise}: use primal-dual")
 
 
 def check_choice(name: str, value: object, choices: Any) -> None:
@@ -136,7 +146,5 @@ def check_number(name: str, value: object, *, zero: bool = True) -> float:
 
 
 def _check_count(name: str, value: object, least: int) -> None:
-    if value is not None and (
-        not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least
-    ):
+    if value is not None and (not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least):
         raise InputError(f"`{name}` must be a whole number ≥ {least}, not {value!r}")

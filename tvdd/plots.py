@@ -80,9 +80,7 @@ def convergence(
     energy, gap = figure.subplots(1, 2, sharex=True)
     _draw_histories(energy, gap, [history for _, history in runs], against)
     # Labels are set afterwards, since a legend drops those that start with an underscore.
-    legend = figure.legend(
-        energy.lines, ["run"] * len(runs), loc="outside lower center", ncols=2, frameon=False
-    )
+    legend = figure.legend(energy.lines, ["run"] * len(runs), loc="outside lower center", ncols=2, frameon=False)
     for text, (label, _) in zip(legend.get_texts(), runs, strict=True):
         text.set(text=label, parse_math=False)
     return figure
@@ -131,10 +129,7 @@ def _draw_pictures(before: Axes, after: Axes, panels: Panels) -> None:
         low, high = 0.0, 1.0
     elif low == high:
         low, high = min(low, 0.0), max(high, 1.0)
-    shown = [
-        _as_rgb((np.clip(v, low, high) - low) / (high - low), panels.cmyk)
-        for v in (panels.before, panels.after)
-    ]
+    shown = [_as_rgb((np.clip(v, low, high) - low) / (high - low), panels.cmyk) for v in (panels.before, panels.after)]
     missing = ~np.isfinite(panels.before).all(axis=-1)
     shown[0][missing if panels.holes is None else missing | (panels.holes[..., 0] > 0)] = HOLE_COLOR
     for axes, pixels in zip((before, after), shown, strict=True):

@@ -24,12 +24,7 @@ def test_a_batch_carries_on_past_bad_files_and_skips_clutter(cli):
     run = cli(DENOISE, "in", "-o", "out", "--json", status=1)
     assert files("out") == {"a.JPG", "b.png"}
     outcomes = [(entry["input"], "error" in entry) for entry in run.objects]
-    assert outcomes == [
-        ("in/a.JPG", False),
-        ("in/b.png", False),
-        ("in/cut.jpg", True),
-        ("in/empty.png", True),
-    ]
+    assert outcomes == [("in/a.JPG", False), ("in/b.png", False), ("in/cut.jpg", True), ("in/empty.png", True)]
     assert run.lines[-3].endswith("2 denoised, 0 skipped, 2 failed")
     assert [line.split(":")[0] for line in run.lines[-2:]] == ["  in/cut.jpg", "  in/empty.png"]
 
@@ -62,12 +57,7 @@ def test_results_beside_their_inputs_are_not_restored_again(cli):
     save("in/a.png")
     for _ in range(2):
         cli("denoise in --alpha 0.1 --preview in")
-    assert files("in") == {
-        "a.png",
-        "a.denoised.png",
-        "a.denoised.png.energy.csv",
-        "a.denoised.png.preview.png",
-    }
+    assert files("in") == {"a.png", "a.denoised.png", "a.denoised.png.energy.csv", "a.denoised.png.preview.png"}
 
 
 @pytest.mark.parametrize("argument", ["in", "in/*.png"])
@@ -168,10 +158,7 @@ def test_files_run_side_by_side_and_each_keeps_its_own_warnings(cli, monkeypatch
     monkeypatch.setattr(tvdd, "denoise", warning_denoise, raising=False)
     save("a.npy", noisy((11, 13)))
     save("b.npy", noisy((17, 13)))
-    assert sorted(cli(DENOISE, "a.npy", "b.npy", "-q").lines) == [
-        "a.npy: warning: 11 rows",
-        "b.npy: warning: 17 rows",
-    ]
+    assert sorted(cli(DENOISE, "a.npy", "b.npy", "-q").lines) == ["a.npy: warning: 11 rows", "b.npy: warning: 17 rows"]
 
 
 def test_files_that_do_not_fit_together_run_in_turn_with_all_threads(cli, monkeypatch):

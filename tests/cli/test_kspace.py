@@ -16,9 +16,7 @@ SLICES = np.stack([clean(), clean()[::-1] * 2, clean()[:, ::-1]])
 
 def coil_maps():
     rows, columns = np.meshgrid(*(np.linspace(-1, 1, size) for size in SHAPE), indexing="ij")
-    maps = np.stack(
-        [np.exp(a * rows + b * columns + 0.5j * b * rows) for a, b in [(1, 0), (-1, 0), (0, 1), (0, -1)]]
-    )
+    maps = np.stack([np.exp(a * rows + b * columns + 0.5j * b * rows) for a, b in [(1, 0), (-1, 0), (0, 1), (0, -1)]])
     return (maps / np.linalg.norm(maps, axis=0)).astype(np.complex64)
 
 
@@ -28,9 +26,7 @@ def write_bart(name, values):
 
 
 def test_the_phantom_is_measured_recovered_and_compared(cli):
-    run = cli(
-        "cs-recover --mask radial:22 --real --alpha 0.004 -o u.npy --json", ROOT / "sample_data/phantom.png"
-    )
+    run = cli("cs-recover --mask radial:22 --real --alpha 0.004 -o u.npy --json", ROOT / "sample_data/phantom.png")
     error = np.load("u.npy") - pixels(ROOT / "sample_data/phantom.png") / 255
     assert 39 < run.json["psnr"] == pytest.approx(-10 * np.log10(np.mean(error**2)))
     assert "real image, so it is first measured through radial:22" in run.err

@@ -229,8 +229,7 @@ def test_a_failure_is_one_line_that_names_the_file_and_leaves_nothing(cli, words
 
 
 @pytest.mark.parametrize(
-    ("error", "said"),
-    [(MemoryError(), "--memory"), (OSError(28, "No space"), "No space"), (KeyError(1), "report")],
+    ("error", "said"), [(MemoryError(), "--memory"), (OSError(28, "No space"), "No space"), (KeyError(1), "report")]
 )
 def test_no_failure_shows_a_traceback(cli, monkeypatch, error, said):
     def fail(*_, **__):
@@ -244,9 +243,7 @@ def test_no_failure_shows_a_traceback(cli, monkeypatch, error, said):
     assert files() == {"a.npy"}
 
 
-@pytest.mark.parametrize(
-    "name", ["scan[red].png", "a[/b]/x.png", "é à.png", "$x^$.png", "`tol`.png", ":smile:.png"]
-)
+@pytest.mark.parametrize("name", ["scan[red].png", "a[/b]/x.png", "é à.png", "$x^$.png", "`tol`.png", ":smile:.png"])
 def test_names_are_shown_and_used_as_typed(cli, name):
     save(name)
     output = name.replace(".png", ".denoised.png")
@@ -266,9 +263,7 @@ def test_plot_overlays_logs_and_refuses_other_files(cli):
     cli("denoise a.png --alpha 0.1 --log $x^$.csv")
     cli("denoise a.png --alpha 0.2 --log _b.csv")
     cli("plot $x^$.csv _b.csv --against seconds -o figure.svg")
-    assert all(
-        f"<!-- {text} -->" in Path("figure.svg").read_text() for text in ("$x^$.csv", "_b.csv", "seconds")
-    )
+    assert all(f"<!-- {text} -->" in Path("figure.svg").read_text() for text in ("$x^$.csv", "_b.csv", "seconds"))
     Path("other.csv").write_text("a,b\n1,2\n")
     assert "other.csv: it is not an energy log" in cli("plot other.csv -o f.png", status=1).err
     assert "would overwrite" in cli("plot a.png -o a.png", status=2).err

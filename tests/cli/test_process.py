@@ -40,9 +40,7 @@ def interruptible():
 
 
 def python(*arguments, **options):
-    return subprocess.run(
-        [sys.executable, *arguments], capture_output=True, text=True, timeout=120, **options
-    )
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=120, **options)
 
 
 def imported(words):
@@ -75,9 +73,7 @@ def test_it_runs_where_no_cache_can_be_written():
     for place in ("tvdd/kernels/__pycache__", "home"):
         Path(place).touch()
     Path("a.csv").write_text("0\n0\n1\n1\n")
-    ended = python(
-        "-m", "tvdd", "denoise", "a.csv", "--alpha", "0.5", env={"HOME": str(Path("home").absolute())}
-    )
+    ended = python("-m", "tvdd", "denoise", "a.csv", "--alpha", "0.5", env={"HOME": str(Path("home").absolute())})
     assert ended.returncode == 0, ended.stderr
     assert ended.stderr.startswith("tvdd: compiling")
     assert Path("a.denoised.csv").read_text().split() == ["0.25", "0.25", "0.75", "0.75"]
@@ -124,9 +120,7 @@ def test_a_terminal_shows_a_bar_with_the_gap_and_the_plain_name():
     screen, terminal = pty.openpty()
     shown, bar = b"", re.compile(re.escape(name.encode()) + rb" [^\n]*" + "━".encode() + rb"[^\n]*gap \d")
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "120", "PYTHONUTF8": "1"}
-    with subprocess.Popen(
-        [sys.executable, "-m", "tvdd", *ENDLESS, name], stderr=terminal, env=environment
-    ) as process:
+    with subprocess.Popen([sys.executable, "-m", "tvdd", *ENDLESS, name], stderr=terminal, env=environment) as process:
         os.close(terminal)
         with suppress(OSError):  # Raised once the process has closed the terminal.
             while not bar.search(shown):

@@ -50,9 +50,7 @@ def test_nifti_slices_lie_along_its_last_axis(cli):
     nibabel.save(nibabel.Nifti1Image(np.moveaxis(stack, 0, -1), np.diag([1, 2, 5, 1])), "a.nii.gz")
     cli("denoise a.nii.gz --per-slice --alpha 0.1 --preview p.png")
     expected = [tvdd.denoise(page, 0.1, spacing=(1, 2)).image for page in stack]
-    np.testing.assert_allclose(
-        np.moveaxis(nibabel.load("a.denoised.nii.gz").dataobj, -1, 0), expected, atol=1e-6
-    )
+    np.testing.assert_allclose(np.moveaxis(nibabel.load("a.denoised.nii.gz").dataobj, -1, 0), expected, atol=1e-6)
 
 
 def test_the_thickness_of_a_single_slice_does_not_weaken_alpha(cli):

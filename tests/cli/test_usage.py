@@ -56,9 +56,7 @@ def test_a_bad_value_is_one_line_and_no_work(cli, words, named):
     assert files() == {"a.png"}
 
 
-@pytest.mark.parametrize(
-    "words", ["denoise", "deblur a.png", "denoise a.png --method x", "denoise a.png --alfa 1"]
-)
+@pytest.mark.parametrize("words", ["denoise", "deblur a.png", "denoise a.png --method x", "denoise a.png --alfa 1"])
 def test_what_the_parser_refuses_is_wrong_usage(cli, words):
     assert "Error" in cli(words, status=2).err
 
@@ -95,9 +93,7 @@ def test_the_examples_in_the_manual_run(cli):
     run_examples(cli, blocks.splitlines())
 
 
-@pytest.mark.parametrize(
-    ("required", "status", "verdict"), [(True, 1, "FAILS"), (False, 0, "does not reproduce")]
-)
+@pytest.mark.parametrize(("required", "status", "verdict"), [(True, 1, "FAILS"), (False, 0, "does not reproduce")])
 def test_reproduce_fails_only_for_a_required_claim(cli, monkeypatch, required, status, verdict):
     from tvdd.paper.report import Finding
 

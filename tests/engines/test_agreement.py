@@ -21,12 +21,8 @@ TASKS = {
     "tgv inpaint": lambda image, **options: tvdd.inpaint(
         image, scattered(image.shape, 0.01), regularizer="tgv", **options
     ),
-    "inpaint with alpha": lambda image, **options: tvdd.inpaint(
-        image, scattered(image.shape), 0.1, **options
-    ),
-    "recover": lambda image, **options: tvdd.cs_recover(
-        image + 0j, np.ones(image.shape), 0.1, real=True, **options
-    ),
+    "inpaint with alpha": lambda image, **options: tvdd.inpaint(image, scattered(image.shape), 0.1, **options),
+    "recover": lambda image, **options: tvdd.cs_recover(image + 0j, np.ones(image.shape), 0.1, real=True, **options),
 }
 
 
@@ -80,9 +76,7 @@ def test_large_arrays_are_never_held_whole(kind, tmp_path):
     out = np.lib.format.open_memmap(tmp_path / "out.npy", "w+", image.dtype, image.shape)
     if kind == "zarr":
         source = zarr.create_array(tmp_path / "in.zarr", data=image, chunks=(250, 200))
-        out = zarr.create_array(
-            tmp_path / "out.zarr", shape=image.shape, dtype=image.dtype, chunks=(130, 170)
-        )
+        out = zarr.create_array(tmp_path / "out.zarr", shape=image.shape, dtype=image.dtype, chunks=(130, 170))
     elif kind == "dask":
         source = dask.array.from_array(image, chunks=(250, 200))
     tracemalloc.start()

@@ -132,9 +132,7 @@ def test_matlab_result_beyond_the_classic_limit(tmp_path, noise, rewrite, monkey
 @pytest.mark.parametrize("options", [{"zarr_format": 2}, {"zarr_format": 3}, {"shards": (8, 10)}])
 def test_zarr_keeps_its_layout(tmp_path, noise, rewrite, options):
     values = noise((21, 35), "uint16")
-    before = zarr.create_array(
-        tmp_path / "a.zarr", data=values, chunks=(4, 5), attributes={"a": 1}, **options
-    )
+    before = zarr.create_array(tmp_path / "a.zarr", data=values, chunks=(4, 5), attributes={"a": 1}, **options)
     after = zarr.open_array(rewrite(tmp_path / "a.zarr"))
     assert_array_equal(after[...], values)
     assert after.metadata.to_dict() == before.metadata.to_dict()
@@ -149,9 +147,7 @@ def test_ome_zarr_full_resolution(tmp_path, noise, rewrite, version):
     ]
     image = {"multiscales": [{"axes": axes, "datasets": levels}]}
     group = zarr.create_group(
-        source := tmp_path / "a.zarr",
-        zarr_format=version,
-        attributes=image if version == 2 else {"ome": image},
+        source := tmp_path / "a.zarr", zarr_format=version, attributes=image if version == 2 else {"ome": image}
     )
     group.create_array("s0", data=(values := noise((2, 3, 8, 10))))
     group.create_array("s1", data=values[..., ::2, ::2])
@@ -169,8 +165,7 @@ def test_new_ome_zarr_has_its_channels_first(tmp_path, noise, rewrite):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "module", "extra"),
-    [("h5", "h5py", "mri"), ("nii", "nibabel", "mri"), ("zarr", "zarr", "cluster")],
+    ("suffix", "module", "extra"), [("h5", "h5py", "mri"), ("nii", "nibabel", "mri"), ("zarr", "zarr", "cluster")]
 )
 def test_a_missing_extra_is_named_before_solving(tmp_path, monkeypatch, suffix, module, extra):
     monkeypatch.setitem(sys.modules, module, None)

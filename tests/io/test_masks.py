@@ -68,12 +68,7 @@ def test_plain_masks_give_the_same_hole(tmp_path, name):
 
 @pytest.mark.parametrize(
     ("name", "values"),
-    [
-        ("soft.png", SOFT),
-        ("soft.npy", SOFT / 255),
-        ("ringing.jpg", painted(255, 0)),
-        ("grey.png", painted(230, 20)),
-    ],
+    [("soft.png", SOFT), ("soft.npy", SOFT / 255), ("ringing.jpg", painted(255, 0)), ("grey.png", painted(230, 20))],
 )
 def test_shaded_masks_are_thresholded_and_say_so(tmp_path, name, values):
     mask = io.read_mask(save(tmp_path / name, values, quality=60), PICTURE)

@@ -39,9 +39,7 @@ def test_png_keeps_every_bit(tmp_path, noise, rewrite, planes, depth, interlace)
     pixels = noise((*SHAPE, planes), f"uint{depth}")
     options = {"greyscale": planes < 3, "alpha": planes % 2 == 0, "bitdepth": depth}
     source = save_png(tmp_path / "a.png", pixels, interlace=interlace, **options)
-    assert_array_equal(
-        io.read(source).samples, pixels[..., 0] if planes < 3 else pixels[..., :3], strict=True
-    )
+    assert_array_equal(io.read(source).samples, pixels[..., 0] if planes < 3 else pixels[..., :3], strict=True)
     written, info = load_png(rewrite(source))
     assert_array_equal(written, pixels)
     assert options.items() <= info.items()
@@ -100,9 +98,7 @@ def test_pnm_keeps_its_white(tmp_path, noise, rewrite, white):
     values = (noise((*SHAPE, 3), "uint32") % (white + 1)).astype(">u2" if white > 255 else "u1")
     (source := tmp_path / "a.ppm").write_bytes(b"P6\n# scan\n11 7\n%d\n" % white + values.tobytes())
     samples = io.read(source).load()
-    np.testing.assert_allclose(
-        samples / np.iinfo(samples.dtype).max, values / white, atol=0.5 / max(white, 255)
-    )
+    np.testing.assert_allclose(samples / np.iinfo(samples.dtype).max, values / white, atol=0.5 / max(white, 255))
     assert rewrite(source).read_bytes() == source.read_bytes()
 
 

@@ -13,22 +13,7 @@ from PIL import Image
 from tvdd import io, resources
 from tvdd.errors import InputError
 
-SUFFIXES = [
-    "png",
-    "jpg",
-    "webp",
-    "bmp",
-    "pgm",
-    "tif",
-    "ome.tif",
-    "npy",
-    "npz",
-    "mat",
-    "csv",
-    "cfl",
-    "nii",
-    "nii.gz",
-]
+SUFFIXES = ["png", "jpg", "webp", "bmp", "pgm", "tif", "ome.tif", "npy", "npz", "mat", "csv", "cfl", "nii", "nii.gz"]
 
 
 def sample(path):
@@ -52,8 +37,7 @@ def test_what_a_folder_scan_takes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "parts",
-    [("a.b", ".NII.gz"), ("a", ".ome.tif"), ("v1.2", ".png"), ("a", ".xyz"), ("a", ""), ("a", ".zarr")],
+    "parts", [("a.b", ".NII.gz"), ("a", ".ome.tif"), ("v1.2", ".png"), ("a", ".xyz"), ("a", ""), ("a", ".zarr")]
 )
 def test_split_name(parts):
     assert io.split_name("folder/" + "".join(parts)) == parts
@@ -139,9 +123,7 @@ def test_a_cut_off_file_is_refused_or_still_whole(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", [*NAMES, "a.hdr"])
-@settings(
-    max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
-)
+@settings(max_examples=25, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(changes=st.lists(st.tuples(st.integers(0, 400), st.integers(0, 255)), min_size=1, max_size=4))
 def test_damage_gives_a_picture_or_one_line(tmp_path, capfd, name, changes):
     path = sample(tmp_path / name)

@@ -70,9 +70,7 @@ def test_choosing_columns(tmp_path):
     assert (table.load().tolist(), table.channel_axis) == ([[0, 1, 2], [3, 4, 5]], None)
 
 
-@pytest.mark.parametrize(
-    "text", ["t,y\n0,\n1,2\n2,NA\n3\n", 'y\n""\n2\nnan\n#N/A\n', "t;y\na;\nb;2\nc;\nd;\n"]
-)
+@pytest.mark.parametrize("text", ["t,y\n0,\n1,2\n2,NA\n3\n", 'y\n""\n2\nnan\n#N/A\n', "t;y\na;\nb;2\nc;\nd;\n"])
 def test_empty_cells_are_missing_values(tmp_path, text):
     picture = io.read(save(tmp_path, text), column="y")
     assert_array_equal(picture.samples, [np.nan, 2, np.nan, np.nan])
@@ -115,9 +113,7 @@ def test_arrays_as_text_lose_nothing(tmp_path, noise, rewrite, shape, suffix, de
 @pytest.mark.parametrize("gap", [None, 1e-5])
 @pytest.mark.parametrize("count", [1, 3])
 def test_energy_log(tmp_path, count, gap):
-    history = tuple(
-        Record(8 * n, n / 3, np.float64(1e13) / 7, 1.125, 0.1, gap if n else None) for n in range(count)
-    )
+    history = tuple(Record(8 * n, n / 3, np.float64(1e13) / 7, 1.125, 0.1, gap if n else None) for n in range(count))
     io.write_log(path := io.log_path(tmp_path / "out.png"), history)
     assert path.name == "out.png.energy.csv"
     assert path.read_text().splitlines()[:2] == [

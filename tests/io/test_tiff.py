@@ -109,18 +109,14 @@ def test_imagej_lookup_table_is_not_colour(tmp_path, noise, rewrite):
 def test_ome_axes_and_voxel_size(tmp_path, noise, rewrite, dtype):
     pixels, source = noise((2, 3, 7, 11), "uint16"), tmp_path / "a.ome.tif"
     sizes = {"PhysicalSizeX": 500, "PhysicalSizeXUnit": "nm", "PhysicalSizeY": 0.5, "PhysicalSizeZ": 2}
-    tifffile.imwrite(
-        source, pixels, **GREY, metadata={"axes": "CZYX", "Channel": {"Name": ["µ", "b"]}, **sizes}
-    )
+    tifffile.imwrite(source, pixels, **GREY, metadata={"axes": "CZYX", "Channel": {"Name": ["µ", "b"]}, **sizes})
     picture = io.read(source)
     assert picture.channel_axis == 0
     assert picture.spacing == pytest.approx((2000, 500, 500))
     with tifffile.TiffFile(rewrite(source, dtype=dtype)) as written:
         described = tifffile.xml2dict(written.ome_metadata)["OME"]["Image"]["Pixels"]
         assert (written.series[0].kind, written.series[0].axes) == ("ome", "CZYX")
-        np.testing.assert_allclose(
-            written.asarray(), pixels / (65535 if dtype == "float32" else 1), rtol=1e-6
-        )
+        np.testing.assert_allclose(written.asarray(), pixels / (65535 if dtype == "float32" else 1), rtol=1e-6)
     assert sizes.items() <= described.items()
     assert (described["Channel"][0]["Name"], described["Type"]) == ("µ", dtype.removesuffix("32"))
 

@@ -44,9 +44,7 @@ def test_adjoint_normal_and_norm(name, shape):
     forward, data = operator.forward(image), operator.forward(other)
     data = data * generator.standard_normal(data.shape)  # Off the operator's range.
     assert np.vdot(forward, data).real == pytest.approx(np.vdot(image, operator.adjoint(data)))
-    np.testing.assert_allclose(
-        operator.normal(image), operator.adjoint(forward), atol=1e-9 * operator.norm**2
-    )
+    np.testing.assert_allclose(operator.normal(image), operator.adjoint(forward), atol=1e-9 * operator.norm**2)
     assert np.linalg.norm(forward) <= operator.norm * np.linalg.norm(image) * (1 + 1e-9)
     assert operator.normal(image.astype(np.float32)).dtype == np.float32
 

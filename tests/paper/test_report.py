@@ -30,10 +30,7 @@ def table(path):
 def test_each_experiment_runs_once_and_leaves_its_files(run):
     folder, started, _ = run
     assert tuple(started) == QUICK
-    expected = {f"{name}.{suffix}" for name in QUICK for suffix in ("png", "csv")} | {
-        "summary.json",
-        "summary.md",
-    }
+    expected = {f"{name}.{suffix}" for name in QUICK for suffix in ("png", "csv")} | {"summary.json", "summary.md"}
     assert {path.name for path in folder.iterdir()} == expected
     for name in QUICK:
         with Image.open(folder / f"{name}.png") as figure:
@@ -91,6 +88,4 @@ def test_bad_arguments_are_refused_before_any_work(tmp_path):
 
 def test_the_names_are_complete_and_need_no_numpy():
     assert tuple(report.RUNNERS) == EXPERIMENTS
-    subprocess.run(
-        [sys.executable, "-c", "import sys, tvdd.paper; assert 'numpy' not in sys.modules"], check=True
-    )
+    subprocess.run([sys.executable, "-c", "import sys, tvdd.paper; assert 'numpy' not in sys.modules"], check=True)

@@ -44,18 +44,14 @@ def test_named_functions():
 
     dot = np.pad([[1.0]], [(3, 3), (6, 6)])
     gaussian = psf("gaussian:1.5", (0.5, 1))
-    np.testing.assert_allclose(
-        gaussian / gaussian.sum(), ndimage.gaussian_filter(dot, (0.75, 1.5), mode="constant")
-    )
+    np.testing.assert_allclose(gaussian / gaussian.sum(), ndimage.gaussian_filter(dot, (0.75, 1.5), mode="constant"))
     assert psf("disk:3").sum() == pytest.approx(9 * np.pi, rel=0.01)
     np.testing.assert_allclose(psf("motion:5,0") / psf("motion:5,0").sum(), [[0.2] * 5])
     assert psf("motion:5,90").shape == (5, 1)
     np.testing.assert_array_equal(psf("motion:7,45") > 0, np.fliplr(np.eye(5)))
 
 
-@pytest.mark.parametrize(
-    "psf", ["gaussian", "disk:-1", "motion:3", "blur:2", "disk:500", [0, 0], np.ones((2, 2, 2))]
-)
+@pytest.mark.parametrize("psf", ["gaussian", "disk:-1", "motion:3", "blur:2", "disk:500", [0, 0], np.ones((2, 2, 2))])
 def test_bad_functions_are_refused(psf):
     with pytest.raises(tvdd.InputError, match=r"point-spread|`psf`|wider"):
         tvdd.deblur(blocky((7, 9)), psf)

@@ -21,9 +21,7 @@ def check(shape, real=False, tol=1e-6, maps=None, **model):
         return np.stack([oracle.centred_fft(coil * image) for coil in ([1] if maps is None else maps)]) * mask
 
     kspace = measure(complex_blocky(shape))
-    result = tvdd.cs_recover(
-        kspace[0] if maps is None else kspace, mask, 0.03, real=real, maps=maps, tol=tol, **model
-    )
+    result = tvdd.cs_recover(kspace[0] if maps is None else kspace, mask, 0.03, real=real, maps=maps, tol=tol, **model)
     matrix = oracle.matrix_of(measure, shape)
 
     def energy(u):
@@ -38,14 +36,7 @@ def check(shape, real=False, tol=1e-6, maps=None, **model):
 @pytest.mark.parametrize("regularizer", ["tv", "anisotropic"])
 @pytest.mark.parametrize(
     ("shape", "real"),
-    [
-        ((21,), False),
-        ((7, 9), False),
-        ((7, 9), True),
-        ((8, 6), True),
-        ((3, 5, 4), False),
-        ((3, 3, 4, 3), True),
-    ],
+    [((21,), False), ((7, 9), False), ((7, 9), True), ((8, 6), True), ((3, 5, 4), False), ((3, 3, 4, 3), True)],
 )
 def test_reaches_the_minimum(shape, real, regularizer):
     check(shape, real, regularizer=regularizer)
@@ -96,9 +87,7 @@ def test_line_masks_pairs_and_zeros_are_read_as_meant():
     kspace, lines = oracle.centred_fft(blocky((15, 17))), np.arange(17) % 2 == 0
     expected = tvdd.cs_recover(np.where(lines, kspace, np.nan), np.tile(lines, (15, 1))).image
     np.testing.assert_array_equal(tvdd.cs_recover(kspace * lines).image, expected)
-    np.testing.assert_array_equal(
-        tvdd.cs_recover(np.stack([kspace.real, kspace.imag], -1), lines).image, expected
-    )
+    np.testing.assert_array_equal(tvdd.cs_recover(np.stack([kspace.real, kspace.imag], -1), lines).image, expected)
     np.testing.assert_allclose(tvdd.cs_recover(kspace.T, lines).image, expected.T, atol=1e-3)
 
 

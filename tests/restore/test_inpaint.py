@@ -37,10 +37,7 @@ def check(image, missing, alpha, channel_axis=None, tol=1e-6, regularizer="tv"):
     else:
         oracle.check(
             result,
-            lambda u: (
-                oracle.fidelity(u[known], data[known])
-                + 2 * alpha * oracle.variation(u, missing.shape, **model)
-            ),
+            lambda u: oracle.fidelity(u[known], data[known]) + 2 * alpha * oracle.variation(u, missing.shape, **model),
             restored,
             tol,
         )
@@ -91,9 +88,7 @@ def test_a_minimum_of_zero_ends_at_rounding_level():
 def test_what_is_under_the_mask_does_not_matter(hidden, alpha):
     image, missing = blocky((11, 13)).astype(np.float32), scattered((11, 13))
     expected = tvdd.inpaint(np.where(missing, 0, image), missing, alpha).image
-    np.testing.assert_array_equal(
-        tvdd.inpaint(np.where(missing, hidden, image), missing, alpha).image, expected
-    )
+    np.testing.assert_array_equal(tvdd.inpaint(np.where(missing, hidden, image), missing, alpha).image, expected)
 
 
 def test_nan_is_missing():

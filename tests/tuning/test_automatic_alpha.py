@@ -154,9 +154,7 @@ def test_poisson_beats_gaussian(peak):
     gains = []
     for clean in (picture(name, 201) for name in ("camera", "cell", "coffee")):
         noisy, axis = cases.photon_noise(clean, peak), channel_axis(clean)
-        own, other = (
-            tvdd.denoise(noisy, noise=noise, channel_axis=axis) for noise in ("poisson", "gaussian")
-        )
+        own, other = (tvdd.denoise(noisy, noise=noise, channel_axis=axis) for noise in ("poisson", "gaussian"))
         gains.append(psnr(clean, own.image) - psnr(clean, other.image))
     assert np.mean(gains) > 0
 

@@ -23,8 +23,7 @@ class Endless:
 
 
 @pytest.mark.parametrize(
-    "shape",
-    [(10**12,), (2**20, 2**20), (2048, 2048), (512, 512), (9001, 10_007, 9973), (999, 1000, 1001, 997)],
+    "shape", [(10**12,), (2**20, 2**20), (2048, 2048), (512, 512), (9001, 10_007, 9973), (999, 1000, 1001, 997)]
 )
 def test_a_few_tiles_reach_all_over_a_huge_image(shape):
     for axis in range(len(shape)):

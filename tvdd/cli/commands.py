@@ -23,8 +23,8 @@ from tvdd.cli.flags import (
     parse_axis,
     parse_number,
 )
-from tvdd.cli.messages import Exit, UsageError
-from tvdd.options import Noise, Origin
+from tvdd.cli.messages import Exit, UsageError, as_usage
+from tvdd.options import Noise, Origin, check_noise
 from tvdd.paper import EXPERIMENTS
 
 if TYPE_CHECKING:
@@ -57,8 +57,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _tvdd(
     version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Certified total-variation restoration of signals, images and volumes."""
@@ -86,23 +85,18 @@ def denoise(
     """Remove noise from signals, pictures and volumes."""
     weight = parse_alpha(alpha, zero=True)
     deviation = None if sigma is None else parse_number("sigma", sigma)
-    if sigma is not None and (weight, noise) != ("auto", "gaussian"):
-        raise UsageError("`sigma` only guides `alpha` auto with `noise` gaussian: leave it out")
-    if noise != "gaussian" and solver.method != "primal-dual":
-        raise UsageError(f"`method` {solver.method} does not support `noise` {noise}: use primal-dual")
+    with as_usage():
+        check_noise(noise, solver.method, weight == "auto", sigma)
     from tvdd.cli.tasks import Denoise
 
     return _restore(Denoise(layout, weight, noise, deviation), files, solver, reports)
 
 
-@command(
-    app, "tvdd inpaint sample_data/scratched.png --mask sample_data/scratched_mask.png -o out/inpainted.png"
-)
+@command(app, "tvdd inpaint sample_data/scratched.png --mask sample_data/scratched_mask.png -o out/inpainted.png")
 def inpaint(
     *,
     mask: Annotated[
-        str | None,
-        flag(MODEL, "MASK", "White is missing. A file, a folder, or a template such as {stem}_mask.png."),
+        str | None, flag(MODEL, "MASK", "White is missing. A file, a folder, or a template such as {stem}_mask.png.")
     ] = None,
     mask_color: Annotated[
         str | None, flag(MODEL, "COLOR", "Fill what is painted in this colour, such as red or '#ff0000'.")
@@ -140,11 +134,7 @@ def cs_recover(
     *,
     mask: Annotated[
         str | None,
-        flag(
-            MODEL,
-            "MASK",
-            "White is measured. A file, radial:22, random:0.3 or lines:0.3. Default: non-zeros.",
-        ),
+        flag(MODEL, "MASK", "White is measured. A file, radial:22, random:0.3 or lines:0.3. Default: non-zeros."),
     ] = None,
     invert_mask: InvertMask = False,
     alpha: AutoAlpha = "auto",
@@ -157,9 +147,7 @@ def cs_recover(
     ] = "auto",
     files: Files,
     maps_key: Annotated[str | None, flag(FILES, "NAME", "Like --key, for the file of --maps.")] = None,
-    coil_axis: Annotated[
-        str, flag(FILES, "N|none", "The axis of coils, where the file does not say.")
-    ] = "auto",
+    coil_axis: Annotated[str, flag(FILES, "N|none", "The axis of coils, where the file does not say.")] = "auto",
     solver: Solver,
     reports: Reports,
 ) -> int:
@@ -185,8 +173,7 @@ def cs_recover(
 def deblur(
     *,
     psf: Annotated[
-        str,
-        flag(MODEL, "PSF", "The blur: a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,ANGLE.", "--psf"),
+        str, flag(MODEL, "PSF", "The blur: a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,ANGLE.", "--psf")
     ],
     alpha: AutoAlpha = "auto",
     files: Files,
@@ -211,9 +198,7 @@ def deblur(
 def plot(
     logs: Annotated[list[str], typer.Argument(metavar="LOG...", help="Energy logs.")],
     output: Annotated[str, flag("Options", "FIGURE", "A PNG, SVG or PDF file.", "--output", "-o")],
-    label: Annotated[
-        list[str] | None, flag("Options", "TEXT", "Once for each log. By default, its name.")
-    ] = None,
+    label: Annotated[list[str] | None, flag("Options", "TEXT", "Once for each log. By default, its name.")] = None,
     against: Annotated[
         Literal["iteration", "seconds"], flag("Options", "COLUMN", "iteration (the default) or seconds.")
     ] = "iteration",

@@ -15,9 +15,7 @@ TERM_WIDTH = 22
 
 def flag(section: str, metavar: str | None, help: str, *names: str, **settings: Any) -> Any:
     """An option that is listed in that section of the help."""
-    return typer.Option(
-        *names, metavar=metavar, help=help, rich_help_panel=section, show_default=False, **settings
-    )
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=section, show_default=False, **settings)
 
 
 def command(app: typer.Typer, *examples: str) -> Callable[[Command], Command]:
@@ -43,9 +41,7 @@ def _flattened(function: Command) -> Callable[..., None]:
     @functools.wraps(function)
     def regrouped(**values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(
-                **{field.name: values.pop(field.name) for field in dataclasses.fields(group)}
-            )
+            values[name] = group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
         raise typer.Exit(function(**values))
 
     keywords = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in parameters]

@@ -119,9 +119,7 @@ class Companions:
         stems = (source.stem, f"{source.stem}_{self.option}")
         for folder in (Path(self.text, source.subfolder), Path(self.text)):
             for stem in stems:
-                found = [
-                    p for p in self._listing(folder).get(stem, []) if p.resolve() != source.path.resolve()
-                ]
+                found = [p for p in self._listing(folder).get(stem, []) if p.resolve() != source.path.resolve()]
                 found = [path for path in found if path.name == source.path.name] or found
                 if len(found) > 1:
                     raise InputError(f"both {found[0]} and {found[1]} could be its {self.option}: keep one")

@@ -19,9 +19,7 @@ SampleType = Literal[
     "float16", "float32", "float64", "complex64", "complex128",
 ]  # fmt: skip
 
-AutoAlpha = Annotated[
-    str, flag(MODEL, "A|auto", "Larger is smoother. The default, auto, chooses it from the data.")
-]
+AutoAlpha = Annotated[str, flag(MODEL, "A|auto", "Larger is smoother. The default, auto, chooses it from the data.")]
 InvertMask = Annotated[bool, flag(MODEL, None, "Swap the mask's black and white.", "--invert-mask")]
 
 
@@ -31,28 +29,21 @@ class Files:
         list[str], typer.Argument(metavar="INPUT...", help="Files, folders, or patterns such as '*.png'.")
     ]
     output: Annotated[
-        str | None,
-        flag(FILES, "OUT", "A file, or a folder. By default, beside the input.", "--output", "-o"),
+        str | None, flag(FILES, "OUT", "A file, or a folder. By default, beside the input.", "--output", "-o")
     ] = None
-    format: Annotated[str | None, flag(FILES, "NAME", "The output's format, such as png, tiff or npy.")] = (
-        None
-    )
-    dtype: Annotated[
-        SampleType | None, flag(FILES, "TYPE", "The output's type, such as uint16 or float32.")
-    ] = None
+    format: Annotated[str | None, flag(FILES, "NAME", "The output's format, such as png, tiff or npy.")] = None
+    dtype: Annotated[SampleType | None, flag(FILES, "TYPE", "The output's type, such as uint16 or float32.")] = None
     quality: Annotated[int | None, flag(FILES, "Q", "For JPEG and WebP.", min=1, max=100)] = None
     recursive: Annotated[
         bool, flag(FILES, None, "Take subfolders too, and mirror them in OUT.", "--recursive", "-r")
     ] = False
-    skip_existing: Annotated[
-        bool, flag(FILES, None, "Pass over inputs whose output exists.", "--skip-existing")
-    ] = False
+    skip_existing: Annotated[bool, flag(FILES, None, "Pass over inputs whose output exists.", "--skip-existing")] = (
+        False
+    )
     per_slice: Annotated[
         bool, flag(FILES, None, "Restore a stack's pages independently, not as a volume.", "--per-slice")
     ] = False
-    key: Annotated[
-        str | None, flag(FILES, "NAME", "The variable, dataset or series, where a file has several.")
-    ] = None
+    key: Annotated[str | None, flag(FILES, "NAME", "The variable, dataset or series, where a file has several.")] = None
 
 
 @dataclass(frozen=True)
@@ -62,9 +53,7 @@ class Layout:
     column: Annotated[
         str | None, flag(FILES, "NAME", "A table's column by name or number, several with commas, or all.")
     ] = None
-    channel_axis: Annotated[
-        str, flag(FILES, "N|none", "The axis of colours. By default, what the file says.")
-    ] = "auto"
+    channel_axis: Annotated[str, flag(FILES, "N|none", "The axis of colours. By default, what the file says.")] = "auto"
 
     def __post_init__(self) -> None:
         parse_axis("channel_axis", self.channel_axis)
@@ -90,9 +79,7 @@ class Solver:
     stripes: Annotated[int | None, flag(SOLVER, "N", "Split the rows into this many stripes.")] = None
     overlap: Annotated[int | None, flag(SOLVER, "ROWS", "The rows that two stripes share.")] = None
     workers: Annotated[int | None, flag(SOLVER, "N", "Threads. By default, one for each core.")] = None
-    inner_iter: Annotated[
-        int | None, flag(SOLVER, "N", "The paper's methods: surrogate steps per subdomain.")
-    ] = None
+    inner_iter: Annotated[int | None, flag(SOLVER, "N", "The paper's methods: surrogate steps per subdomain.")] = None
     strip_width: Annotated[
         int | None, flag(SOLVER, "ROWS", "The paper's methods: the strip on which eta is found.")
     ] = None
@@ -103,8 +90,7 @@ class Solver:
         str | None, flag(LARGE, "FOLDER", "Keep the state here, so that an interrupted run resumes.")
     ] = None
     scheduler: Annotated[
-        str | None,
-        flag(LARGE, "ADDRESS", "Spread the work over this Dask cluster, or over a local one with local."),
+        str | None, flag(LARGE, "ADDRESS", "Spread the work over this Dask cluster, or over a local one with local.")
     ] = None
 
     def __post_init__(self) -> None:
@@ -116,31 +102,21 @@ class Solver:
     @property
     def options(self) -> dict[str, Any]:
         """The keywords for the library."""
-        steps = self.spacing and [
-            parse_number("spacing", step, zero=False) for step in self.spacing.split(",")
-        ]
+        steps = self.spacing and [parse_number("spacing", step, zero=False) for step in self.spacing.split(",")]
         return dataclasses.asdict(self) | {"spacing": steps or None}
 
 
 @dataclass(frozen=True)
 class Reports:
-    log: Annotated[
-        str | None, flag(REPORTS, "FILE", "Where the energy log goes. By default, OUT.energy.csv.")
-    ] = None
+    log: Annotated[str | None, flag(REPORTS, "FILE", "Where the energy log goes. By default, OUT.energy.csv.")] = None
     no_log: Annotated[bool, flag(REPORTS, None, "Write no energy log.", "--no-log")] = False
-    preview: Annotated[
-        str | None, flag(REPORTS, "FILE", "Draw the input, the result and the energy side by side.")
-    ] = None
-    reference: Annotated[
-        str | None, flag(REPORTS, "FILE", "Report PSNR and SSIM against this clean picture.")
-    ] = None
-    json: Annotated[
-        bool, flag(REPORTS, None, "Print one JSON object per input on standard output.", "--json")
-    ] = False
+    preview: Annotated[str | None, flag(REPORTS, "FILE", "Draw the input, the result and the energy side by side.")] = (
+        None
+    )
+    reference: Annotated[str | None, flag(REPORTS, "FILE", "Report PSNR and SSIM against this clean picture.")] = None
+    json: Annotated[bool, flag(REPORTS, None, "Print one JSON object per input on standard output.", "--json")] = False
     quiet: Annotated[bool, flag(REPORTS, None, "Show only warnings and errors.", "--quiet", "-q")] = False
-    strict: Annotated[
-        bool, flag(REPORTS, None, "Exit with status 3 if a run does not converge.", "--strict")
-    ] = False
+    strict: Annotated[bool, flag(REPORTS, None, "Exit with status 3 if a run does not converge.", "--strict")] = False
 
     def __post_init__(self) -> None:
         if self.log is not None and self.no_log:

@@ -32,9 +32,7 @@ class Job:
 
     def absolute(self) -> "Job":
         """For a worker whose current folder is another."""
-        reads, writes = (
-            {role: p.absolute() for role, p in paths.items()} for paths in (self.reads, self.writes)
-        )
+        reads, writes = ({role: p.absolute() for role, p in paths.items()} for paths in (self.reads, self.writes))
         return dataclasses.replace(self, reads=reads, writes=writes)
 
 
@@ -49,9 +47,7 @@ def plan_jobs(files: Files, reports: Reports, tag: str, companions: Mapping[str,
     finders = [Companions(option, text) for option, text in companions.items() if text is not None]
     jobs = _real_inputs({source: _job(source, finders, names) for source in sources}, tag, files)
     if not jobs:
-        raise InputError(
-            f"{files.inputs[0]} holds only masks and earlier results: name the pictures to restore"
-        )
+        raise InputError(f"{files.inputs[0]} holds only masks and earlier results: name the pictures to restore")
     refuse_clashes(
         [(path, role) for job in jobs for role, path in job.reads.items()],
         [(path, f"the {role} of {job.name}") for job in jobs for role, path in job.writes.items()],
@@ -118,9 +114,7 @@ class _Names:
             log, default = self.reports.log, io.log_path(output)
             writes["log"] = default if log is None else self._within("log", log, source, default.name)
         if self.reports.preview is not None:
-            writes["preview"] = self._within(
-                "preview", self.reports.preview, source, f"{output.name}.preview.png"
-            )
+            writes["preview"] = self._within("preview", self.reports.preview, source, f"{output.name}.preview.png")
         return writes
 
     def _output(self, source: Source) -> Path:
@@ -144,7 +138,5 @@ class _Names:
         if not self.many:
             return Path(text)
         if suffix in io.SUFFIXES | FIGURE_SUFFIXES:
-            raise UsageError(
-                f"`{option}` {text} is one file, which a batch cannot share: give a folder or use {STEM}"
-            )
+            raise UsageError(f"`{option}` {text} is one file, which a batch cannot share: give a folder or use {STEM}")
         return Path(text, source.subfolder, name)

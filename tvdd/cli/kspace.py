@@ -36,14 +36,10 @@ class Recover(Task):
         is_image = picture.dtype.kind != "c"
         if is_image:
             if mask is None:
-                raise InputError(
-                    "it is a real image, not k-space: give a `mask` to measure it, such as radial:22"
-                )
+                raise InputError("it is a real image, not k-space: give a `mask` to measure it, such as radial:22")
             through = self.pattern or job.reads["mask"]
             notes += (f"it is a real image, so it is first measured through {through} and then compared",)
-        scan = _Scan(
-            _coils_first(picture), picture.coil_axis is not None, mask, self._maps(job, picture), self.origin
-        )
+        scan = _Scan(_coils_first(picture), picture.coil_axis is not None, mask, self._maps(job, picture), self.origin)
         colours = () if picture.channel_axis is None else (picture.channel_axis,)
         precision = np.finfo(float_type(picture.dtype)).dtype
         return Problem(
@@ -58,9 +54,7 @@ class Recover(Task):
 
     def _restoration(self, scan: "_Scan", page: Page) -> Restoration:
         kspace, mask, maps = scan.kspace(page), scan.mask_of(page), scan.maps_of(page)
-        return partial(
-            tvdd.cs_recover, kspace, mask, self.alpha, real=self.real, maps=maps, origin=self.origin
-        )
+        return partial(tvdd.cs_recover, kspace, mask, self.alpha, real=self.real, maps=maps, origin=self.origin)
 
     def _read(self, job: Job, files: Files) -> io.Picture:
         coil_axis = None if self.coil_axis == "auto" else self.coil_axis
@@ -84,9 +78,7 @@ class Recover(Task):
             return picture.noting(f"read each coil's {size} as one volume; `per_slice` reads it as slices")
         return picture
 
-    def _mask(
-        self, job: Job, picture: io.Picture, files: Files
-    ) -> tuple[Array | str | None, tuple[str, ...]]:
+    def _mask(self, job: Job, picture: io.Picture, files: Files) -> tuple[Array | str | None, tuple[str, ...]]:
         if "mask" not in job.reads:
             return self.pattern or picture.sampling_mask, ()
         mask = io.read_sampling_mask(job.reads["mask"], picture, invert=self.invert, key=files.key)
@@ -149,9 +141,7 @@ class _Scan:
             return self.mask
         for axis in page:
             if self.mask.shape[axis] not in (1, slices := self.samples.shape[axis + self.has_coils]):
-                raise InputError(
-                    f"the mask has {self.mask.shape[axis]} slices, not {slices}: give one that fits"
-                )
+                raise InputError(f"the mask has {self.mask.shape[axis]} slices, not {slices}: give one that fits")
         return cut(self.mask, page)
 
     def maps_of(self, page: Page) -> Any:
@@ -162,10 +152,10 @@ class _Scan:
     def zero_filled(self, page: Page) -> Array:
         """What the measurements show with no restoration, for the preview."""
         from tvdd.model.fourier import centred_ifft
-        from tvdd.restore.fourier import _sampling_mask
+        from tvdd.restore.fourier import sampling_mask
 
         coils, mask = self.kspace(page), self.mask_of(page)
         coils = coils if self.has_coils else coils[np.newaxis]
-        measured = True if mask is None else _sampling_mask(mask, coils.shape[1:], self.origin)
+        measured = True if mask is None else sampling_mask(mask, coils.shape[1:], self.origin)
         invert: Any = centred_ifft if self.origin == "center" else partial(np.fft.ifftn, norm="ortho")
         return np.linalg.norm([invert(np.where(measured, coil, 0)) for coil in coils], axis=0)

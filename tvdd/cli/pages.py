@@ -17,9 +17,7 @@ def cut(array: Any, page: Page, axes: Sequence[int | None] | None = None) -> Any
     """That page of an array. `axes` says which of the stack's axes it has, where it does not have all."""
     named = range(len(array.shape)) if axes is None else axes
     # An axis of length 1 serves every page.
-    own = {
-        i: page[axis] % array.shape[i] for i, axis in enumerate(named) if axis is not None and axis in page
-    }
+    own = {i: page[axis] % array.shape[i] for i, axis in enumerate(named) if axis is not None and axis in page}
     if not own:
         return array
     if isinstance(array, np.ndarray):

@@ -60,11 +60,7 @@ class Solving:
         steps = given or problem.picture.spacing
         if not steps or len(steps) != len(problem.spatial_axes):
             return given
-        kept = {
-            a: step
-            for a, step in zip(problem.spatial_axes, steps, strict=True)
-            if a not in problem.slice_axes
-        }
+        kept = {a: step for a, step in zip(problem.spatial_axes, steps, strict=True) if a not in problem.slice_axes}
         if given:
             return list(kept.values())
         # The thickness of a single slice is no step, and must not set the scale of the others.
@@ -87,9 +83,7 @@ class Solving:
                     remarks[remark].append(number)
                 self.watcher.on_slice(len(results), len(pages))
         for (level, text), numbers in remarks.items():
-            some = (
-                _label(pages[numbers[0]]) if len(numbers) == 1 else f"{len(numbers)} of {len(pages)} slices: "
-            )
+            some = _label(pages[numbers[0]]) if len(numbers) == 1 else f"{len(numbers)} of {len(pages)} slices: "
             self.watcher.remark(level, text if len(numbers) == len(pages) else some + text)
         return [results[number] for number in sorted(results)]
 
@@ -126,11 +120,7 @@ def _solve_slice(
 
 
 def _solve_apart(
-    restoration: Restoration,
-    page: Page,
-    options: dict[str, Any],
-    shape: tuple[int, ...],
-    dtype: np.dtype[Any],
+    restoration: Restoration, page: Page, options: dict[str, Any], shape: tuple[int, ...], dtype: np.dtype[Any]
 ) -> tuple[Result, list[Remark]]:
     return _solve_slice(restoration, page, options, np.empty(shape, dtype))
 
@@ -157,17 +147,10 @@ def _summed(histories: Sequence[Sequence[Record]]) -> tuple[Record, ...]:
     iterations = sorted({record.iteration for history in histories for record in history})
     totals = np.zeros((len(iterations), 5))
     for history in histories:
-        rows = [
-            (r.seconds, r.energy, r.fidelity, r.tv, np.nan if r.gap is None else r.gap * r.energy)
-            for r in history
-        ]
+        rows = [(r.seconds, r.energy, r.fidelity, r.tv, np.nan if r.gap is None else r.gap * r.energy) for r in history]
         latest = np.searchsorted([record.iteration for record in history], iterations, "right") - 1
         totals += np.array(rows)[latest]
     return tuple(
-        Record(
-            iteration, seconds, energy, fidelity, tv, None if math.isnan(excess) else excess / (energy or 1)
-        )
-        for iteration, (seconds, energy, fidelity, tv, excess) in zip(
-            iterations, totals.tolist(), strict=True
-        )
+        Record(iteration, seconds, energy, fidelity, tv, None if math.isnan(excess) else excess / (energy or 1))
+        for iteration, (seconds, energy, fidelity, tv, excess) in zip(iterations, totals.tolist(), strict=True)
     )

@@ -12,6 +12,8 @@ from tvdd.result import Result
 
 def summary(job: Job, outcome: Outcome, result: Result, method: Method) -> str:
     facts = [_alpha(outcome.alphas), counted(result.iterations, "iteration"), gap_text(result.gap)]
+    if result.converged and result.gap == 1:
+        facts[-1] = "energy 0 to within rounding"
     if outcome.slices > 1:
         facts.insert(0, counted(outcome.slices, "slice"))
     facts.append(f"{outcome.seconds:.2f} s")

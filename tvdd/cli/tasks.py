@@ -16,7 +16,7 @@ from tvdd.cli.flags import Files, Layout, parse_axis
 from tvdd.cli.jobs import Job
 from tvdd.cli.pages import Page, cut, renumbered
 from tvdd.errors import InputError
-from tvdd.options import Noise
+from tvdd.options import Noise, Settings, denoising_tol
 from tvdd.result import Result
 
 Restoration = Callable[..., Result]
@@ -85,7 +85,7 @@ class Task(abc.ABC):
 
     def default_tol(self, regularizer: str) -> float:
         """Where the progress bar ends."""
-        return 1e-3
+        return Settings.tol
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class Denoise(PictureTask):
         return Problem(picture, partial(_on_page, denoise, picture), slice_axes(picture, files))
 
     def default_tol(self, regularizer: str) -> float:
-        return 1e-3 if regularizer == "tgv" else 1e-4
+        return denoising_tol(regularizer)
 
 
 @dataclass(frozen=True)
@@ -132,9 +132,7 @@ class Inpaint(PictureTask):
             marked = None if holes is None else cut(holes, page, picture.spatial_axes[-len(holes.shape) :])
             return _on_page(partial(tvdd.inpaint, mask=marked, alpha=self.alpha), picture, page)
 
-        return Problem(
-            picture, restoration, slice_axes(picture, files), mask.notes if mask else (), holes=holes
-        )
+        return Problem(picture, restoration, slice_axes(picture, files), mask.notes if mask else (), holes=holes)
 
     def _mask(self, job: Job, picture: io.Picture, files: Files) -> io.Mask | None:
         if self.color is not None:

@@ -195,9 +195,7 @@ class DiskEngine(Engine):
         saved = state.read_progress(self._folder, self._name) if self._name else None
         if saved is None:
             return False
-        self.plan = Plan(
-            Decomposition(self._problem.region, tuple(saved["counts"]), saved["halo"]), saved["steps"]
-        )
+        self.plan = Plan(Decomposition(self._problem.region, tuple(saved["counts"]), saved["halo"]), saved["steps"])
         if not self._round(saved["round"]).is_whole():
             warn(f"the state in {self._folder} is incomplete: starting afresh")
             (self._folder / state.PROGRESS).unlink()

@@ -26,9 +26,7 @@ MOST_VALUES = 1 << 23
 CACHED_ROW = 1 << 15
 
 
-def memory_plan(
-    problem: PointwiseProblem, settings: Settings, threads: int, steps: int | None = None
-) -> Plan:
+def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int, steps: int | None = None) -> Plan:
     """`steps` is the length of a round that the caller would like, in 1 or 2 axes, where overlap is cheap."""
     shape, channels = box_shape(problem.region), problem.samples.channels
     overlap = settings.overlap or (2 * steps if steps and len(shape) <= 2 else OVERLAP[len(shape)])
@@ -37,9 +35,7 @@ def memory_plan(
     plan, values = Plan.stripes(problem, 1, overlap), math.prod(shape) * channels
     halo = plan.split.halo
     split = plan.split.refined(
-        range(1, len(shape)),
-        lambda s: math.prod(s.window_shape[1:]) * channels <= CACHED_ROW,
-        least=10 * halo,
+        range(1, len(shape)), lambda s: math.prod(s.window_shape[1:]) * channels <= CACHED_ROW, least=10 * halo
     )
     split = split.refined([0], lambda s: math.prod(s.window_shape) * channels <= MOST_VALUES, least=24 * halo)
     busy = max(1, min(threads, values // LEAST_VALUES))

@@ -26,9 +26,7 @@ REMEDIES = {
 # With no handler at all, Python would print these libraries' warnings.
 for _library in ("imagecodecs", "tifffile", "PIL"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
-warnings.filterwarnings(
-    "ignore", module=r"PIL\.TiffImagePlugin"
-)  # on broken EXIF, which viewers pass over too
+warnings.filterwarnings("ignore", module=r"PIL\.TiffImagePlugin")  # on broken EXIF, which viewers pass over too
 
 
 class FileError(InputError):

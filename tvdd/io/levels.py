@@ -57,9 +57,7 @@ def fit(
     low, high, finite = _extremes(values)
     if target.kind in "fc":
         if max(-low, high) > float(np.finfo(target).max):
-            raise InputError(
-                f"{target.name} cannot hold values of {max(-low, high):.3g}: choose a wider `dtype`"
-            )
+            raise InputError(f"{target.name} cannot hold values of {max(-low, high):.3g}: choose a wider `dtype`")
         return Conversion(target), []
     if not finite:
         raise InputError(f"{target.name} cannot hold NaN or infinity: write floats to TIFF or NPY")

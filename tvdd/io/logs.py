@@ -39,7 +39,5 @@ def read_log(path: str | os.PathLike[str]) -> tuple[Record, ...]:
         return tuple(_record(*row) for row in zip(*columns, strict=True))
 
 
-def _record(
-    iteration: float, seconds: float, energy: float, fidelity: float, tv: float, gap: float
-) -> Record:
+def _record(iteration: float, seconds: float, energy: float, fidelity: float, tv: float, gap: float) -> Record:
     return Record(int(iteration), seconds, energy, fidelity, tv, None if math.isnan(gap) else gap)

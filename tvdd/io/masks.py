@@ -31,12 +31,7 @@ class Mask:
 
 
 def read_mask(
-    path: str | os.PathLike[str],
-    picture: Picture,
-    *,
-    invert: bool = False,
-    grow: int = 0,
-    key: str | None = None,
+    path: str | os.PathLike[str], picture: Picture, *, invert: bool = False, grow: int = 0, key: str | None = None
 ) -> Mask:
     """Read the holes of `picture`: True is missing.
 
@@ -74,11 +69,7 @@ def color_mask(picture: Picture, color: str, *, invert: bool = False, grow: int 
 
 
 def read_sampling_mask(
-    path: str | os.PathLike[str],
-    kspace: Picture | None = None,
-    *,
-    invert: bool = False,
-    key: str | None = None,
+    path: str | os.PathLike[str], kspace: Picture | None = None, *, invert: bool = False, key: str | None = None
 ) -> Mask:
     """Read which frequencies were measured, as an array: True is measured.
 

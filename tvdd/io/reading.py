@@ -52,9 +52,7 @@ def read(
         return picture if picture.axes_named else _guess_channel_axis(picture)
 
 
-def read_kspace(
-    path: str | os.PathLike[str], *, key: str | None = None, coil_axis: int | None = None
-) -> Picture:
+def read_kspace(path: str | os.PathLike[str], *, key: str | None = None, coil_axis: int | None = None) -> Picture:
     """Read k-space, coil maps, or a real image that is to be measured. The samples are always in memory.
 
     A real array whose last axis has length 2 is read as (real, imaginary). Nothing else is guessed: a plain
@@ -103,9 +101,7 @@ def _resolve(path: str | os.PathLike[str]) -> Path:
 def _checked_header(path: Path, format: formats.Format, selection: Selection) -> Header:
     header: Header = format.module.probe(path, selection)
     _check_array(header.shape, header.dtype)
-    plausible = (
-        path.is_dir() or header.nbytes <= limits.MAX_EXPANSION * formats.files_of(path)[0].stat().st_size
-    )
+    plausible = path.is_dir() or header.nbytes <= limits.MAX_EXPANSION * formats.files_of(path)[0].stat().st_size
     if not (header.piecewise and plausible):
         limits.check_pixels(header.shape, header.channels)
     return header
@@ -154,7 +150,6 @@ def _guess_channel_axis(picture: Picture) -> Picture:
         )
     if last >= 1 and (short := [axis for axis in (0, last) if 2 <= shape[axis] <= 4]):
         return picture.noting(
-            f"read {size} as {last + 1}-D with no channels; "
-            f"`channel_axis` {short[-1]} takes that axis as channels"
+            f"read {size} as {last + 1}-D with no channels; `channel_axis` {short[-1]} takes that axis as channels"
         )
     return picture

@@ -89,9 +89,7 @@ class Output:
     def _encode(self, temporary: Path, values: Readable) -> list[str]:
         with blame(self.path, "write"):
             if tuple(values.shape) != self.shape:
-                raise InputError(
-                    f"it was planned for {dimensions(self.shape)}, not {dimensions(values.shape)}"
-                )
+                raise InputError(f"it was planned for {dimensions(self.shape)}, not {dimensions(values.shape)}")
             conversion, notes = levels.fit(values, self.source_type, self.dtype, self.peak_is_white)
             picture = self.template.replace(samples=Mapped(values, conversion))
             if picture.alpha is not None:
@@ -104,9 +102,7 @@ class Output:
         if self.source_type.kind == "c" and self.dtype.kind != "c":
             return ["wrote the magnitude; NPY, MAT and CFL keep the phase too"]
         if not self.encoding.exact_type and not np.can_cast(self.source_type, self.dtype):
-            return [
-                f"{self.format.name.upper()} does not hold {self.source_type.name}: wrote {self.dtype.name}"
-            ]
+            return [f"{self.format.name.upper()} does not hold {self.source_type.name}: wrote {self.dtype.name}"]
         return []
 
 

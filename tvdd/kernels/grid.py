@@ -131,9 +131,7 @@ def curvature_divergence(grid: Grid, channel: int, axis: int, at: int) -> Lanes:
 
 
 @inlined
-def first_order(
-    grid: Grid, field: int, slopes: int, channel: int, axis: int, at: int, beta: float | None
-) -> Lanes:
+def first_order(grid: Grid, field: int, slopes: int, channel: int, axis: int, at: int, beta: float | None) -> Lanes:
     """One component of ∇u, or for TGV of ∇u − v. It means nothing where the link is missing."""
     difference = forward(grid, field, channel, axis, at)
     if beta is not None:

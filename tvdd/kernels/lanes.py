@@ -133,9 +133,7 @@ def where(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 def like(_: Any, array: Any, value: Any) -> Any:
     """A scalar or lanes, as lanes of an array's type."""
     wanted = LanesType(array.dtype)
-    return wanted(array, value), lambda context, builder, _, given: _spread(
-        context, builder, given[1], value, wanted
-    )
+    return wanted(array, value), lambda context, builder, _, given: _spread(context, builder, given[1], value, wanted)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

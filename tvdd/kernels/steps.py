@@ -101,12 +101,7 @@ def _into_ball(squares: Lanes, radius: float) -> Lanes:
 
 @inlined
 def _relax(grid: Grid, field: int, channel: int, at: int, to: Lanes, step: Step) -> None:
-    store(
-        grid.fields,
-        row(grid, field, channel),
-        at,
-        to + step.overshoot * (to - read(grid, field, channel, at)),
-    )
+    store(grid.fields, row(grid, field, channel), at, to + step.overshoot * (to - read(grid, field, channel, at)))
 
 
 @inlined
@@ -120,14 +115,7 @@ def _ascend(grid: Grid, first: int, stop: int, at: int, step: Step, beta: float 
     scale = _into_ball(squares, grid.alpha)
     for channel in range(len(grid.low)):
         for axis in range(first, stop):
-            _relax(
-                grid,
-                DUAL + axis,
-                channel,
-                at,
-                scale * _raised(grid, channel, axis, at, step.sigma, beta),
-                step,
-            )
+            _relax(grid, DUAL + axis, channel, at, scale * _raised(grid, channel, axis, at, step.sigma, beta), step)
 
 
 @inlined

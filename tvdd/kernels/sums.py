@@ -147,7 +147,5 @@ def measure(grid: Grid, beta: float | None, out: Array, certify: float | None) -
             pairing -= where(owned, 2 * value * d, 0)
             exposure += where(owned, absolute(best * d), 0)
             steepness += where(owned & (length > 0), absolute(value), 0)
-    for index, total in enumerate(
-        (fidelity, tv, bound, pairing, exposure, steepness, residual, like(out, largest))
-    ):
+    for index, total in enumerate((fidelity, tv, bound, pairing, exposure, steepness, residual, like(out, largest))):
         store(out, index, 0, total)

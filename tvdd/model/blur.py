@@ -25,8 +25,7 @@ class Blur(Operator):
         self.shape = tuple(size + span - 1 for size, span in zip(blurred_shape, psf.shape, strict=True))
         self.channels = channels
         self.view: Box = tuple(
-            slice((span - 1) // 2, (span - 1) // 2 + size)
-            for size, span in zip(blurred_shape, psf.shape, strict=True)
+            slice((span - 1) // 2, (span - 1) // 2 + size) for size, span in zip(blurred_shape, psf.shape, strict=True)
         )
         self._padded = tuple(fft.next_fast_len(size, real=True) for size in self.shape)
         # With the function's last sample at the origin, the pixels to keep come first.
@@ -88,9 +87,7 @@ def _disk(radius: float, weights: tuple[float, ...]) -> Array:
     """The share of each pixel that the disk covers."""
     reaches = [math.ceil(radius * weight - 0.5) for weight in weights]
     fine = (np.arange(SUBSAMPLES) + 0.5) / SUBSAMPLES - 0.5
-    squares = [
-        (np.add.outer(np.arange(-r, r + 1), fine) / w) ** 2 for r, w in zip(reaches, weights, strict=True)
-    ]
+    squares = [(np.add.outer(np.arange(-r, r + 1), fine) / w) ** 2 for r, w in zip(reaches, weights, strict=True)]
     distances = functools.reduce(np.add.outer, squares)
     return (distances <= max(radius**2, distances.min())).mean(axis=tuple(range(1, 2 * len(weights), 2)))
 

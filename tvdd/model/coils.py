@@ -103,17 +103,13 @@ def _patch_projection(centre: Array) -> Array:
     """The convolution that projects every patch onto the signal subspace. Shaped (*offset, coil, coil)."""
     coils, axes = len(centre), tuple(range(1, centre.ndim))
     patch = tuple(min(PATCH, (size + 2) // 3) for size in centre.shape[1:])
-    patches = np.moveaxis(sliding_window_view(centre, patch, axes), 0, -1).reshape(
-        -1, math.prod(patch) * coils
-    )
+    patches = np.moveaxis(sliding_window_view(centre, patch, axes), 0, -1).reshape(-1, math.prod(patch) * coils)
     powers, vectors = np.linalg.eigh(patches.T @ patches.conj())
     basis = vectors[:, powers > SIGNAL_SHARE**2 * powers[-1]]
     projector = (basis @ basis.conj().T).reshape(*patch, coils, *patch, coils)
     kernel = np.zeros((*[2 * width - 1 for width in patch], coils, coils), np.complex64)
     for source in np.ndindex(patch):
-        offsets = tuple(
-            slice(width - 1 - at, 2 * width - 1 - at) for width, at in zip(patch, source, strict=True)
-        )
+        offsets = tuple(slice(width - 1 - at, 2 * width - 1 - at) for width, at in zip(patch, source, strict=True))
         kernel[offsets] += projector[(..., *source, slice(None))]
     return kernel / math.prod(patch)
 
@@ -122,8 +118,6 @@ def _to_pixels(coefficients: Array, shape: tuple[int, ...]) -> Array:
     """Sum a few centred frequencies, along the first axes, at every pixel of that shape."""
     for axis, size in enumerate(shape):
         count = coefficients.shape[axis]
-        waves = np.exp(
-            2j * np.pi * np.outer(np.arange(size) - size // 2, np.arange(count) - count // 2) / size
-        )
+        waves = np.exp(2j * np.pi * np.outer(np.arange(size) - size // 2, np.arange(count) - count // 2) / size)
         coefficients = np.moveaxis(np.tensordot(waves, coefficients, (1, axis)), 0, axis)
     return coefficients.astype(np.complex64, order="C")

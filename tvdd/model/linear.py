@@ -16,8 +16,6 @@ from tvdd.model.operators import Operator
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import per_channel
 
-MOST_REPAIRS = 12
-
 
 def inner(first: Array, second: Array) -> float:
     """Re⟨x, y⟩, summed in double precision."""
@@ -39,7 +37,7 @@ class LinearProblem:
         residual = self.operator.forward(image) - self.data
         return inner(residual, residual)
 
-    def lower_bound(self, residual: Array, dual: Array, tol: float) -> float:
+    def lower_bound(self, residual: Array, dual: Array, tol: float, repairs: int) -> float:
         """A certain bound, from y in double precision and a field that has nearly div p = T*y.
 
         Each repair moves p towards the ball and y towards p, until scaling would lose little beside `tol`.
@@ -47,7 +45,7 @@ class LinearProblem:
         operator, regularizer = self.operator, self.regularizer
         force = operator.adjoint(residual).astype(dual.dtype)
         change, push = np.zeros_like(force), np.zeros_like(dual)
-        for _ in range(MOST_REPAIRS):  # Douglas–Rachford between the ball and the equation.
+        for _ in range(repairs):  # Douglas–Rachford between the ball and the equation.
             push += dual
             clipped = push * (self.alpha / np.maximum(regularizer.lengths(push), self.alpha))
             push -= clipped

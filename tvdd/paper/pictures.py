@@ -54,9 +54,7 @@ def inpainting() -> Outcome:
     show(axes[0], problem.data[0], f"Datum with the overlaps tinted, {_psnr(truth, problem.data):.1f} dB")
     mark_overlaps(axes[0], split(len(truth), *PHOTO_SPLIT))
     for panel, (method, run) in zip(axes[1:], race.runs.items(), strict=False):
-        show(
-            panel, run.image, f"{method.capitalize()}, {len(run.scores) - 1} sweeps, {run.scores[-1]:.1f} dB"
-        )
+        show(panel, run.image, f"{method.capitalize()}, {len(run.scores) - 1} sweeps, {run.scores[-1]:.1f} dB")
     subject = f"scikit-image's coffee in grey at 449×570, {missing.mean():.0%} of it under writing"
     return race.outcome(_describe(subject, PHOTO_ALPHA, PHOTO_SPLIT), figure, axes)
 
@@ -65,9 +63,7 @@ def compressed_sensing() -> Outcome:
     truth = transform.resize(data.shepp_logan_phantom(), PHANTOM_SHAPE, order=0, anti_aliasing=False)
     pattern = sampling_pattern(f"radial:{LINES}", PHANTOM_SHAPE)
     operator = Fourier(np.fft.ifftshift(pattern), real=True)
-    problem = LinearProblem(
-        operator, operator.forward(truth[np.newaxis]), PHANTOM_ALPHA, Regularizer((1.0, 1.0))
-    )
+    problem = LinearProblem(operator, operator.forward(truth[np.newaxis]), PHANTOM_ALPHA, Regularizer((1.0, 1.0)))
     with open_workers(settings := Settings(tol=REFERENCE_TOL)) as workers:
         best = solve_linear(problem, settings, workers)
     race = _Race.run(problem, truth, best, PHANTOM_SPLIT, SHOWN)
@@ -94,12 +90,7 @@ class _Race:
 
     @classmethod
     def run(
-        cls,
-        problem: LinearProblem,
-        truth: Array,
-        best: Result,
-        cut: tuple[int, int],
-        keep: Collection[int] = (),
+        cls, problem: LinearProblem, truth: Array, best: Result, cut: tuple[int, int], keep: Collection[int] = ()
     ) -> "_Race":
         score, enough = functools.partial(_psnr, truth), (1 + TOL) * best.energy
         runs: dict[Method, Run] = {}
@@ -135,9 +126,7 @@ class _Race:
         return checks
 
     def _draw(self, panel: Axes) -> None:
-        plot = chart(
-            panel, self.best.image.shape[-2:], "Distance from the least energy", "sweep", "certified gap"
-        )
+        plot = chart(panel, self.best.image.shape[-2:], "Distance from the least energy", "sweep", "certified gap")
         for method, run in self.runs.items():
             gaps = 1 - (self.best.lower_bound or 0) / np.array(run.energies)
             plot.semilogy(gaps, color=METHOD_COLOURS[method], label=method)

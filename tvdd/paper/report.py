@@ -89,6 +89,4 @@ def _save(outcome: Outcome, stem: Path) -> None:
 def _section(name: str, setting: str, findings: list[Finding]) -> str:
     head = [f"## {name}", "", setting, "", "| Claim | Measured | Verdict |", "|---|---|---|"]
     table = [f"| {finding.claim} | {finding.measured} | {finding.verdict} |" for finding in findings]
-    return "\n".join(
-        [*head, *table, "", f"![{name}]({name}.png)", "", f"Numbers: [{name}.csv]({name}.csv)", ""]
-    )
+    return "\n".join([*head, *table, "", f"![{name}]({name}.png)", "", f"Numbers: [{name}.csv]({name}.csv)", ""])

@@ -28,9 +28,7 @@ class Run:
     def rows(self, score: str, **labels: object) -> list[dict[str, object]]:
         return [
             {**labels, "sweep": sweep, "cpu_seconds": seconds, "energy": energy, score: value}
-            for sweep, (seconds, energy, value) in enumerate(
-                zip(self.seconds, self.energies, self.scores, strict=True)
-            )
+            for sweep, (seconds, energy, value) in enumerate(zip(self.seconds, self.energies, self.scores, strict=True))
         ]
 
 

@@ -75,8 +75,7 @@ def _overlaps(signal: Array, name: str) -> Outcome:
 
 def _overlap_claims(runs: dict[int, Run], least: float) -> list[Check]:
     reached = "; ".join(
-        f"G = {overlap}: error {run.scores[-1]:.2g}, J = {run.energies[-1]:.4g}"
-        for overlap, run in runs.items()
+        f"G = {overlap}: error {run.scores[-1]:.2g}, J = {run.energies[-1]:.4g}" for overlap, run in runs.items()
     )
     settled = {
         overlap: run.seconds[int(np.argmax(np.array(run.energies) <= (1 + NEAR) * run.energies[-1]))]

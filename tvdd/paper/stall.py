@@ -33,9 +33,7 @@ def stall() -> Outcome:
 
     figure, axes = panels(2, 3, 5.9)
     _draw_levels(chart(axes[0], noisy.shape, "Ten ones, α = 1", "sample", "$u$"), ones)
-    _draw_gaps(
-        chart(axes[2], noisy.shape, "Progress on the picture", "sweep or step", "certified gap"), picture
-    )
+    _draw_gaps(chart(axes[2], noisy.shape, "Progress on the picture", "sweep or step", "certified gap"), picture)
     show(axes[1], noisy, f"A noisy picture, α = {ALPHA}")
     mark_overlaps(axes[1], split(SIZE, STRIPES, OVERLAP))
     best = picture["primal-dual"].image

@@ -27,9 +27,7 @@ def readable(array: Any, name: str) -> Readable:
     if array.dtype.kind not in "biufc":
         raise InputError(f"the {name} holds {array.dtype} values: give an array of numbers")
     if not array.shape or 0 in array.shape:
-        raise InputError(
-            f"the {name} has shape {tuple(array.shape)}: it needs an axis and at least one sample"
-        )
+        raise InputError(f"the {name} has shape {tuple(array.shape)}: it needs an axis and at least one sample")
     return array
 
 
@@ -46,11 +44,7 @@ def image_samples(image: Any, channel_axis: int | None, settings: Settings) -> S
     array = readable(image, "image")
     axes = len(array.shape)
     if channel_axis is not None:
-        if (
-            isinstance(channel_axis, bool)
-            or not isinstance(channel_axis, Integral)
-            or not -axes <= channel_axis < axes
-        ):
+        if isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral) or not -axes <= channel_axis < axes:
             raise InputError(f"`channel_axis` {channel_axis!r} is not an axis of shape {tuple(array.shape)}")
         channel_axis = int(channel_axis) % axes
     samples = Samples(array, channel_axis)
@@ -64,9 +58,7 @@ def image_samples(image: Any, channel_axis: int | None, settings: Settings) -> S
 
 def check_space(shape: tuple[int, ...], settings: Settings) -> None:
     if not 1 <= len(shape) <= MOST_AXES:
-        raise InputError(
-            f"shape {shape} has {len(shape)} spatial axes, not 1 to {MOST_AXES}: check `channel_axis`"
-        )
+        raise InputError(f"shape {shape} has {len(shape)} spatial axes, not 1 to {MOST_AXES}: check `channel_axis`")
     check_stripes(settings.stripes, shape[0])
 
 

@@ -60,16 +60,12 @@ def deblur(
     blur = Blur(kernel, samples.shape, samples.channels)
     chosen = chosen or deblurring_alpha(blurred, kernel)
     problem = LinearProblem(blur, blurred.astype(float), chosen, regularizer)
-    return restore(
-        problem, settings, lambda sharp: samples.arrange(crop(sharp, blur.view).astype(blurred.dtype))
-    )
+    return restore(problem, settings, lambda sharp: samples.arrange(crop(sharp, blur.view).astype(blurred.dtype)))
 
 
 def _normalised(psf: Array, shape: tuple[int, ...]) -> Array:
     if psf.ndim > len(shape):
-        raise InputError(
-            f"the `psf` is {size_text(psf.shape)} and the image {size_text(shape)}: give it no more axes"
-        )
+        raise InputError(f"the `psf` is {size_text(psf.shape)} and the image {size_text(shape)}: give it no more axes")
     if psf.dtype.kind == "c" or psf.sum(dtype=float) <= 1e-9 * np.abs(psf).sum(dtype=float):
         raise InputError("the `psf` must be real with a positive sum: draw it light on dark")
     return psf.reshape((1,) * (len(shape) - psf.ndim) + psf.shape) / psf.sum(dtype=float)

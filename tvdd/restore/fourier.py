@@ -68,7 +68,7 @@ def cs_recover(
     check_space(shape, settings)
     check_out(settings.out, shape, not real)
     check_memory(shape, (1 if real else 2) + len(values) // 2, settings)
-    measured = (values != 0).any(axis=0) if mask is None else _sampling_mask(mask, shape, origin)
+    measured = (values != 0).any(axis=0) if mask is None else sampling_mask(mask, shape, origin)
     if not measured.any():
         raise InputError(f"the {'k-space' if mask is None else 'mask'} is all zero, so nothing is measured")
     values = loaded(np.where(measured, values, 0), "k-space").astype(complex)
@@ -94,7 +94,8 @@ def _as_complex(kspace: Any) -> Array:
     return values
 
 
-def _sampling_mask(mask: Any, shape: tuple[int, ...], origin: Origin) -> Array:
+def sampling_mask(mask: Any, shape: tuple[int, ...], origin: Origin) -> Array:
+    """The `mask` argument as booleans of that shape."""
     if isinstance(mask, str):
         pattern = sampling_pattern(mask, shape)
         return pattern if origin == "center" else np.fft.ifftshift(pattern)
@@ -134,11 +135,7 @@ def _check_origin(kspace: Array, measured: Array, origin: Origin) -> None:
     for name, weight, ratio in (("mask", measured, 2), ("k-space", (np.abs(kspace) ** 2).sum(axis=0), 10)):
         near, far = weight[low].sum(), np.fft.ifftshift(weight)[low].sum()
         if far > ratio * near and (name == "k-space" or measured[low].size > 8):
-            warn(
-                f"the {name} seems to have its zero frequency in the {other}: if so, set `origin` to {other}"
-            )
+            warn(f"the {name} seems to have its zero frequency in the {other}: if so, set `origin` to {other}")
             return
     if not measured.flat[0]:
-        warn(
-            "the zero frequency is not measured, so the image's mean is unknown: check the mask and `origin`"
-        )
+        warn("the zero frequency is not measured, so the image's mean is unknown: check the mask and `origin`")

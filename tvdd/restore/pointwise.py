@@ -20,7 +20,7 @@ from tvdd.model.pointwise import PointwiseProblem, surroundings
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
-from tvdd.options import Noise, Options, Settings, check_choice, check_number
+from tvdd.options import Noise, Options, Settings, check_noise, check_number, denoising_tol
 from tvdd.restore.arguments import given_alpha, image_samples, readable, size_text
 from tvdd.result import Result
 from tvdd.solvers.dispatch import solve_pointwise
@@ -69,15 +69,10 @@ def denoise(
     >>> denoise([0.0, 0.0, 1.0, 1.0], alpha=0.5).image
     array([0.25, 0.25, 0.75, 0.75])
     """
-    check_choice("noise", noise, Noise)
-    settings = Settings.of(options, tol=1e-3 if options.get("regularizer") == "tgv" else 1e-4)
+    settings = Settings.of(options, tol=denoising_tol(options.get("regularizer")))
     chosen = given_alpha(alpha)
-    if sigma is not None:
-        sigma = check_number("sigma", sigma)
-        if chosen is not None or noise != "gaussian":
-            raise InputError("`sigma` only guides `alpha` auto with `noise` gaussian: leave it out")
-    if noise != "gaussian" and settings.method != "primal-dual":
-        raise InputError(f"`method` {settings.method} does not support `noise` {noise}: use primal-dual")
+    check_noise(noise, settings.method, chosen is None, sigma)
+    sigma = None if sigma is None else check_number("sigma", sigma)
     samples = image_samples(image, channel_axis, settings)
     regularizer = Regularizer.of(settings, len(samples.shape), DENOISING_SECOND_ORDER)
 
@@ -85,9 +80,7 @@ def denoise(
         region = whole(samples.shape)
         survey = _survey(samples, region, settings, workers)
         if survey.broken:
-            raise InputError(
-                f"the image has {survey.broken} NaN or infinite values: fill them with inpaint first"
-            )
+            raise InputError(f"the image has {survey.broken} NaN or infinite values: fill them with inpaint first")
         if noise == "poisson" and (samples.array.dtype.kind == "c" or survey.low.min() < 0):
             raise InputError("`noise` poisson needs counts, but the image has negative or complex values")
         problem = PointwiseProblem(samples, survey, region, 1.0, regularizer, FIDELITIES[noise])
@@ -147,23 +140,14 @@ def inpaint(
         if not survey.known:
             raise InputError("every pixel is missing, so there is nothing to fill from: check the mask")
         if survey.holes is None:
-            warn(
-                "no pixel is missing, so "
-                + ("the image is only denoised" if alpha else "nothing was changed")
-            )
+            warn("no pixel is missing, so " + ("the image is only denoised" if alpha else "nothing was changed"))
         if alpha is not None:
-            return solve_pointwise(
-                PointwiseProblem(samples, survey, region, alpha, regularizer), settings, workers
-            )
+            return solve_pointwise(PointwiseProblem(samples, survey, region, alpha, regularizer), settings, workers)
         if survey.holes is None:
-            return _unchanged(
-                PointwiseProblem(samples, survey, region, 1.0, regularizer), None, settings, workers
-            )
+            return _unchanged(PointwiseProblem(samples, survey, region, 1.0, regularizer), None, settings, workers)
         if (around := grow(survey.holes, surroundings(regularizer), samples.shape)) != region:
             survey = _survey(samples, around, settings, workers)
-        return solve_pointwise(
-            PointwiseProblem(samples, survey, around, 0.5, regularizer, FIXED), settings, workers
-        )
+        return solve_pointwise(PointwiseProblem(samples, survey, around, 0.5, regularizer, FIXED), settings, workers)
 
 
 def _hole_mask(mask: Any, shape: tuple[int, ...]) -> Readable:
@@ -181,9 +165,7 @@ def _survey(samples: Samples, box: Box, settings: Settings, workers: Workers) ->
     return Survey.of(samples, pieces, workers.anywhere, digest=settings.work_dir is not None)
 
 
-def _unchanged(
-    problem: PointwiseProblem, alpha: float | None, settings: Settings, workers: Workers
-) -> Result:
+def _unchanged(problem: PointwiseProblem, alpha: float | None, settings: Settings, workers: Workers) -> Result:
     """The result of a problem that its input solves."""
     samples = problem.samples
     out = np.empty(samples.array.shape, samples.result_type) if settings.out is None else settings.out

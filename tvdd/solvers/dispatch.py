@@ -1,4 +1,4 @@
-"""Which solver takes which problem."""
+"""Which solver takes which problem. Those that need SciPy are imported on use, so denoising does not wait for it."""
 
 import dataclasses
 import math
@@ -12,14 +12,15 @@ from tvdd.model.pointwise import PointwiseProblem
 from tvdd.options import Settings
 from tvdd.resources import fits
 from tvdd.result import Result
-from tvdd.solvers import direct, primal_dual, splitting
+from tvdd.solvers import direct, primal_dual
 from tvdd.solvers.loop import Monitor
-from tvdd.solvers.subspace import solver as subspace
 
 
 def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
     samples = problem.samples
     if settings.method != "primal-dual":
+        from tvdd.solvers.subspace import solver as subspace
+
         subspace.check(samples.shape, samples.channels, settings)
         bound = solve_pointwise(problem, subspace.bounding_settings(settings), workers).lower_bound
         result = subspace.solve(as_linear(problem), bound, settings, workers)
@@ -36,6 +37,9 @@ def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Work
 
 def solve_linear(problem: LinearProblem, settings: Settings, workers: Workers) -> Result:
     """The result's image has channels first, on the operator's domain. `out` is left to the caller."""
+    from tvdd.solvers import splitting
+    from tvdd.solvers.subspace import solver as subspace
+
     if settings.method != "primal-dual":
         subspace.check(problem.operator.shape, problem.operator.channels, settings)
         bound = solve_linear(problem, subspace.bounding_settings(settings), workers).lower_bound

@@ -40,9 +40,7 @@ class Monitor:
 
     @property
     def stagnant(self) -> bool:
-        halfway = (
-            bisect.bisect_right(self.history, self.iteration / 2, key=lambda record: record.iteration) - 1
-        )
+        halfway = bisect.bisect_right(self.history, self.iteration / 2, key=lambda record: record.iteration) - 1
         return self.excess > STAGNATION * self._least_excess[halfway]
 
     def log(self, steps: int, energy: Energy) -> None:

@@ -28,6 +28,7 @@ from tvdd.solvers.step_sizes import constant_steps
 
 MAX_ITER = 20_000
 LOG_EVERY = 10
+MOST_REPAIRS = 12
 # Chosen by the work to a certified gap on a phantom, a head scan, an 8-coil brain and a blurred photograph.
 SMOOTHING = 0.06  # τα, for an image of unit range.
 # τ grows to that from here. A large τ at the start would throw u far off when T is ill-conditioned.
@@ -66,15 +67,17 @@ def _iterate(iteration: "_Iteration", monitor: Monitor) -> None:
         iteration.advance(count)
         now, energy = monitor.iteration + count, iteration.energy()
         settled = abs(energy.total - monitor.history[-1].energy) <= monitor.tol / 2 * energy.total
-        ask = (settled and now >= due) or now >= 2 * asked + 100 or count == monitor.remaining
+        ask = (settled and now >= due) or now >= 2 * asked + 20 or count == monitor.remaining
         if ask:
-            energy = dataclasses.replace(energy, lower_bound=iteration.lower_bound(monitor.tol))
+            repairs = MOST_REPAIRS if settled else min(MOST_REPAIRS, now // 20)
+            energy = dataclasses.replace(energy, lower_bound=iteration.lower_bound(monitor.tol, repairs))
         monitor.log(count, energy)
         if ask and monitor.status is None:
             gap = monitor.excess / energy.total
             # The further the gap is from `tol`, the longer until it is worth asking again.
-            asked, due = now, now * (1.1 + min(0.9, 0.1 * math.log2(gap / max(monitor.tol, 1e-16))))
-            if gap < 0.5 and monitor.stagnant and not iteration.try_harder():
+            wait = 0.1 + min(0.9, 0.1 * math.log2(gap / max(monitor.tol, 1e-16)))
+            asked, due = now, now * (1 + wait) if settled else due
+            if gap < 0.5 and repairs == MOST_REPAIRS and monitor.stagnant and not iteration.try_harder():
                 monitor.status = "stalled"
 
 
@@ -96,12 +99,7 @@ class _Iteration:
         ones = np.ones(len(start))
         survey = Survey(-ones / 2, ones / 2, 0 * ones, start[0].size, 0, None, b"")
         self._smoothing = PointwiseProblem(
-            Samples(start, 0),
-            survey,
-            whole(start.shape[1:]),
-            SMOOTHING,
-            problem.regularizer,
-            dtype=start.dtype,
+            Samples(start, 0), survey, whole(start.shape[1:]), SMOOTHING, problem.regularizer, dtype=start.dtype
         )
         plan = memory_plan(self._smoothing, settings, workers.threads, INNER_STEPS)
         self._engine = MemoryEngine(self._smoothing, plan, workers)
@@ -112,9 +110,7 @@ class _Iteration:
             self._tau = min(self._tau + self._growth, self._final_tau)
             # Denoising with a smaller α is denoising a magnified image with the same one.
             before, self._zoom = self._zoom, self._final_tau / self._tau
-            self._engine.set_data(
-                self._zoom * self._u - self._final_tau * self._data.force(), self._zoom / before
-            )
+            self._engine.set_data(self._zoom * self._u - self._final_tau * self._data.force(), self._zoom / before)
             self._engine.advance(steps)
             self.image = self._engine.gather("image") / self._zoom
             move = self.image - self._u
@@ -129,25 +125,16 @@ class _Iteration:
     def energy(self) -> Energy:
         problem, scale, sums = self._problem, self._scale, self._engine.measure()
         noise = problem.regularizer.rounding * float(np.finfo(self.image.dtype).eps)
-        rounding = noise * problem.alpha * sums.steepness / self._zoom + noise**2 * inner(
-            problem.data, problem.data
-        )
+        rounding = noise * problem.alpha * sums.steepness / self._zoom + noise**2 * inner(problem.data, problem.data)
         fidelity, certified = problem.fidelity(self.image), problem.regularizer.second_order is None
         return Energy(
-            fidelity * scale**2,
-            sums.tv * scale / self._zoom,
-            self._alpha,
-            0.0,
-            rounding * scale**2,
-            certified,
+            fidelity * scale**2, sums.tv * scale / self._zoom, self._alpha, 0.0, rounding * scale**2, certified
         )
 
-    def lower_bound(self, tol: float) -> float:
+    def lower_bound(self, tol: float, repairs: int) -> float:
         """Certain for TV. For TGV it is the estimate that `Energy` describes."""
         problem, dual = self._problem, self._engine.gather("dual") / self._final_tau
         if problem.regularizer.second_order is None:
-            return problem.lower_bound(self._data.dual(), dual, tol) * self._scale**2
+            return problem.lower_bound(self._data.dual(), dual, tol, repairs) * self._scale**2
         slope_residual = 2 * self._engine.measure().residual / self._final_tau / self._zoom
-        return (
-            problem.estimated_minimum(self.image, self._data.dual(), dual) - slope_residual
-        ) * self._scale**2
+        return (problem.estimated_minimum(self.image, self._data.dual(), dual) - slope_residual) * self._scale**2

@@ -45,9 +45,7 @@ def noise_part(power: Array, patches: float, evenness: float) -> Array:
     white = min(band.power for band in bands)
     plateaus = [_plateau(*two) for two in pairwise(bands)]
     threes = zip(bands, bands[1:], bands[2:], strict=False)
-    bells = [
-        white + evenness * _bell_height(*three, white) for three in threes if three[0].position < BELL_REACH
-    ]
+    bells = [white + evenness * _bell_height(*three, white) for three in threes if three[0].position < BELL_REACH]
     correlated = np.clip(_smoothed(power), white, max([white, *plateaus, *bells])) - white
     return white + SMEAR * correlated
 
@@ -89,11 +87,7 @@ def _bell_height(low: Band, middle: Band, high: Band, white: float) -> float:
     fall = middle.power / high.power
     steepness = math.log(fall) / (high.position - middle.position)
     expected = middle.power * math.exp(steepness * (middle.position - low.position))
-    evidence = (
-        ramp(fall, *FALL)
-        * ramp(high.power / white / fall, *FURTHER_FALL)
-        * ramp(low.power / expected, *EXCESS)
-    )
+    evidence = ramp(fall, *FALL) * ramp(high.power / white / fall, *FURTHER_FALL) * ramp(low.power / expected, *EXCESS)
     top = min(low.power, expected) * min(math.exp(steepness * low.position), MOST_RISE)
     return float(evidence) ** 2 * (top - white)
 

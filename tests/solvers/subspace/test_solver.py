@@ -15,10 +15,7 @@ import tvdd
 from tests import oracle
 from tvdd.resources import parse_size
 
-pytestmark = [
-    pytest.mark.parametrize("method", ["sequential", "parallel"]),
-    pytest.mark.filterwarnings("error"),
-]
+pytestmark = [pytest.mark.parametrize("method", ["sequential", "parallel"]), pytest.mark.filterwarnings("error")]
 
 
 def noise(*shape):
@@ -62,9 +59,7 @@ def test_inpaint_takes_the_papers_alpha_and_ignores_what_is_masked(method):
     known = ~missing.ravel()
 
     def energy(u):
-        return oracle.fidelity(u[known], oracle.columns(image)[known]) + 0.02 * oracle.variation(
-            u, image.shape
-        )
+        return oracle.fidelity(u[known], oracle.columns(image)[known]) + 0.02 * oracle.variation(u, image.shape)
 
     assert result.alpha == 0.01
     check(result, energy, oracle.columns(result.image))
@@ -79,9 +74,7 @@ def test_cs_recover(method, real):
     matrix = oracle.matrix_of(lambda u: oracle.centred_fft(u)[measured], kspace.shape)
 
     def energy(u):
-        return cp.sum_squares(oracle.residual(matrix, u, kspace[measured])) + 0.02 * oracle.variation(
-            u, (10, 8)
-        )
+        return cp.sum_squares(oracle.residual(matrix, u, kspace[measured])) + 0.02 * oracle.variation(u, (10, 8))
 
     check(result, energy, oracle.columns(result.image))
 
@@ -89,13 +82,8 @@ def test_cs_recover(method, real):
 def test_deblur(method):
     psf, blurred = np.array([[1, 6, 1], [0, 2, 0], [0, 1, 1]]) / 12, noise(10, 8)
     result = tvdd.deblur(blurred, psf, 0.005, method=method, overlap=6)
-    matrix, u = (
-        oracle.matrix_of(lambda u: signal.convolve2d(u, psf, "valid"), (12, 10)),
-        cp.Variable((120, 1)),
-    )
-    least = oracle.minimum(
-        cp.sum_squares(matrix @ u[:, 0] - blurred.ravel()) + 0.01 * oracle.variation(u, (12, 10))
-    )
+    matrix, u = (oracle.matrix_of(lambda u: signal.convolve2d(u, psf, "valid"), (12, 10)), cp.Variable((120, 1)))
+    least = oracle.minimum(cp.sum_squares(matrix @ u[:, 0] - blurred.ravel()) + 0.01 * oracle.variation(u, (12, 10)))
     assert result.converged
     assert result.image.shape == blurred.shape
     assert result.lower_bound <= least * (1 + 1e-8) <= result.energy <= least / (1 - 1e-3)
@@ -173,8 +161,7 @@ def test_options_reach_the_method_and_not_its_bound(method):
 
 def test_threads_do_not_change_the_result(method):
     one, four = (
-        tvdd.denoise(noise(40, 30), 0.1, method=method, stripes=4, workers=count, max_iter=5)
-        for count in (1, 4)
+        tvdd.denoise(noise(40, 30), 0.1, method=method, stripes=4, workers=count, max_iter=5) for count in (1, 4)
     )
     np.testing.assert_array_equal(one.image, four.image)
 

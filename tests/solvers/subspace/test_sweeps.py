@@ -23,9 +23,7 @@ def surrogate_steps(matrix, data, norm, image, start, stop):
         u = cp.Variable(image.shape)
         # ‖Tu − g‖² − ‖T(u − a)‖² is linear in u.
         linear = 2 * (matrix @ image[:, 0] - data) @ matrix @ u[:, 0]
-        energy = (
-            linear + (norm / NORM) ** 2 * cp.sum_squares(u - image) + 2 * ALPHA * oracle.variation(u, SHAPE)
-        )
+        energy = linear + (norm / NORM) ** 2 * cp.sum_squares(u - image) + 2 * ALPHA * oracle.variation(u, SHAPE)
         oracle.minimum(energy, [(u - image)[held.ravel()] == 0])
         image = u.value
     return image
@@ -39,9 +37,7 @@ def test_the_iterates_are_the_papers(method):
     settings = Settings(method, tol=1e-10, stripes=3, overlap=3, inner_iter=STEPS)
     expected = np.zeros((36, 1))
     with open_workers(settings) as workers:
-        iteration = Iteration(
-            LinearProblem(operator, data, ALPHA, Regularizer((1.0, 1.0))), settings, workers
-        )
+        iteration = Iteration(LinearProblem(operator, data, ALPHA, Regularizer((1.0, 1.0))), settings, workers)
         for _ in range(3):
             iteration.sweep()
             if method == "parallel":

@@ -67,6 +67,4 @@ def test_a_rough_answer_has_the_exact_trace_and_an_honest_gap():
 def test_no_step_is_taken_from_the_minimiser():
     # Lifting the 11 samples by t would gain 0.22·t and cost 0.6·t.
     zero = np.zeros((1, 12))
-    assert (
-        Thresholding(FIRST, zero.shape, ALPHA, Regularizer((1.0,)), 6)(zero + 0.01, zero, zero, 1e-6) is None
-    )
+    assert Thresholding(FIRST, zero.shape, ALPHA, Regularizer((1.0,)), 6)(zero + 0.01, zero, zero, 1e-6) is None

@@ -74,9 +74,7 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
 def _sizes(path: Path) -> tuple[int, ...]:
     for file in files_of(path):
         if not file.is_file():
-            raise InputError(
-                f"BART data is a pair of files, and {file.name} is missing: put it beside this one"
-            )
+            raise InputError(f"BART data is a pair of files, and {file.name} is missing: put it beside this one")
     with files_of(path)[1].open("rb") as header:
         match = re.search(rb"^# *Dimensions\s*\n([\d \t]+)\r?$", header.read(MAX_HEADER_BYTES), re.MULTILINE)
     if not match:

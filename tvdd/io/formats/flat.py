@@ -38,9 +38,7 @@ def pixels_of(picture: Picture, *, alpha: bool = True) -> Array:
 
 
 def several_frames(count: int) -> InputError:
-    return InputError(
-        f"it is an animation of {count} frames: save them as a multi-page TIFF or as single files"
-    )
+    return InputError(f"it is an animation of {count} frames: save them as a multi-page TIFF or as single files")
 
 
 def _channel_axis(picture: Picture) -> int | None:

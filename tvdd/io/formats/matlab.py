@@ -40,9 +40,7 @@ def read(path: Path, selection: Selection) -> Picture:
     values = _load(path, name)
     # MATLAB stores whole numbers in the narrowest type that holds them, whatever their class.
     dtype = arrays[name].dtype
-    values = values.astype(
-        np.result_type(dtype, np.complex64) if values.dtype.kind == "c" else dtype, copy=False
-    )
+    values = values.astype(np.result_type(dtype, np.complex64) if values.dtype.kind == "c" else dtype, copy=False)
     metadata = Metadata(native=Variable(path.absolute(), name, values.shape))
     # MATLAB has no 1-D arrays. A mask keeps its direction, which says whether it marks rows or columns.
     is_vector = values.ndim == 2 and 1 in values.shape and not selection.mask

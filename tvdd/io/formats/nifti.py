@@ -83,11 +83,7 @@ def _is_compressed(path: Path) -> bool:
 
 
 def _open(path: Path, mode: str, compressed: bool) -> IO[bytes]:
-    return (
-        cast(IO[bytes], gzip.GzipFile(path, mode, compresslevel=1, mtime=0))
-        if compressed
-        else path.open(mode)
-    )
+    return cast(IO[bytes], gzip.GzipFile(path, mode, compresslevel=1, mtime=0)) if compressed else path.open(mode)
 
 
 def _header(path: Path) -> Any:

@@ -14,9 +14,7 @@ GROUPING = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 FULL_WIDTH_SHIFT = 0xFEE0
 EXPONENT = r"(?:[eE][-+]?\d+)?"
 STYLES = {
-    point: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+){EXPONENT}"
-    )
+    point: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+){EXPONENT}")
     for point, group in (".,", ",.")
 }
 INFINITY = re.compile(r"[-+]?inf(?:inity)?", re.IGNORECASE)
@@ -36,9 +34,7 @@ def parse_column(cells: Sequence[str], lines: Sequence[int], delimiter: str) -> 
     if plain := _plain_floats(cells):
         return np.array(plain), "."
     cells = ["nan" if is_missing(cell) else _tidy(cell) for cell in cells]
-    numerals = [
-        (line, c) for line, c in zip(lines, cells, strict=True) if c != "nan" and not INFINITY.fullmatch(c)
-    ]
+    numerals = [(line, c) for line, c in zip(lines, cells, strict=True) if c != "nan" and not INFINITY.fullmatch(c)]
     point = _decimal_mark(numerals, delimiter)
     group = "." if point == "," else ","
     return np.array([float(cell.replace(group, "").replace(point, ".")) for cell in cells]), point
@@ -88,6 +84,4 @@ def _likely_mark(numerals: Sequence[tuple[int, str]], delimiter: str) -> str:
     trimmed = not any(cell.endswith("0") for _, cell in marked)
     if len(marked) == len(numerals) or (usual and trimmed):
         return point
-    raise InputError(
-        f"the {point!r} in {cell!r} on line {line} may mark decimals or thousands: save without grouping"
-    )
+    raise InputError(f"the {point!r} in {cell!r} on line {line} may mark decimals or thousands: save without grouping")

@@ -55,9 +55,7 @@ class Table:
         width = len(self.rows[0].cells)
         headings = [[cell.strip() for cell in row.cells] for row in self.headings]
         fitting = [cells for cells in headings if len(cells) >= min(width, 2)]
-        return max(
-            fitting if width > 1 else fitting[::-1], key=lambda cells: sum(map(bool, cells)), default=[]
-        )
+        return max(fitting if width > 1 else fitting[::-1], key=lambda cells: sum(map(bool, cells)), default=[])
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]

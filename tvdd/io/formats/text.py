@@ -104,9 +104,7 @@ def _one_row(table: Table) -> tuple[list[int], Array, list[str]]:
     label = row.cells[0]
     first = 0 if is_number(label) or is_missing(label) or tables.DAMAGED_NUMBER.search(label) else 1
     columns = list(range(first, len(row.cells) - (not row.cells[-1].strip())))
-    values, point = parse_column(
-        [row.cells[c] for c in columns], [row.start + 1] * len(columns), table.delimiter
-    )
+    values, point = parse_column([row.cells[c] for c in columns], [row.start + 1] * len(columns), table.delimiter)
     return columns, values[None], [point] * len(columns)
 
 
@@ -166,7 +164,5 @@ def _numerals(values: Array) -> Iterator[list[str]]:
 def _join(rows: Iterable[Sequence[str]], delimiter: str) -> list[str]:
     """The rows as lines without their endings, quoted where they need it."""
     lines: list[str] = []
-    csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter, lineterminator="\r\n").writerows(
-        rows
-    )
+    csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter, lineterminator="\r\n").writerows(rows)
     return [line[:-2] for line in lines]

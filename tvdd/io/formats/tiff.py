@@ -85,9 +85,7 @@ def _as_shown(pixels: Readable, stack: Stack) -> tuple[Readable, PHOTOMETRIC]:
         if stack.kind in ("imagej", "ome"):
             return pixels, photometric
         palette = page.colormap.T
-        return Painted(
-            pixels, (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
-        ), PHOTOMETRIC.RGB
+        return Painted(pixels, (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)), PHOTOMETRIC.RGB
     if page.bitspersample in (2, 4):
         pixels = Mapped(pixels, functools.partial(np.multiply, np.uint8(255 // (2**page.bitspersample - 1))))
     if photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind in "bu":
@@ -116,15 +114,11 @@ class Painted(View):
 def _with_channels(pixels: Readable, axes: str, photometric: PHOTOMETRIC, page: Any) -> Picture:
     color = COLORS[photometric]
     if "S" not in axes:
-        return Picture(
-            pixels, channel_axis=axes.index("C") if "C" in axes else None, axes_named=True, color="grey"
-        )
+        return Picture(pixels, channel_axis=axes.index("C") if "C" in axes else None, axes_named=True, color="grey")
     extra = pixels.shape[-1] - {"grey": 1, "rgb": 3, "cmyk": 4}[color]
     if extra == 0 or (extra == 1 and tuple(page.extrasamples) != (EXTRASAMPLE.UNSPECIFIED,)):
         return from_pixels(pixels, color, planes=len(axes) - 1)
-    return Picture(
-        pixels, channel_axis=len(axes) - 1, axes_named=True, color="cmyk" if color == "cmyk" else None
-    )
+    return Picture(pixels, channel_axis=len(axes) - 1, axes_named=True, color="cmyk" if color == "cmyk" else None)
 
 
 def _spacing(steps: dict[str, float], letters: list[str]) -> tuple[float, ...] | None:
@@ -153,9 +147,7 @@ def _upright(picture: Picture, orientation: int) -> Picture:
     style = picture.metadata.native
     if exif.TURNS.get(orientation, (False,))[0]:
         # The description and the resolution speak of the stored rows and columns.
-        options = {
-            name: value[::-1] if name == "resolution" else value for name, value in style.options.items()
-        }
+        options = {name: value[::-1] if name == "resolution" else value for name, value in style.options.items()}
         if style.scheme not in ("uniform", "generic", "imagej"):
             style = dataclasses.replace(style, scheme="shaped", description=None)
         style = dataclasses.replace(style, options=options)

@@ -36,9 +36,7 @@ def split(block: bytes | None) -> tuple[list[tuple[Any, ...]], dict[int, dict[in
     source = Image.Exif()
     with contextlib.suppress(Exception):
         source.load(block or b"")
-        texts = [
-            (code, "s", 0, str(source[code]).encode("latin-1"), True) for code in TEXT_TAGS if code in source
-        ]
+        texts = [(code, "s", 0, str(source[code]).encode("latin-1"), True) for code in TEXT_TAGS if code in source]
         directories = _directories(source)
         for code, tags in directories.items():
             _encode(code, tags, "<", 0)  # What cannot be encoded must fail now, not after the pixels.
@@ -70,9 +68,7 @@ def append(path: Path, directories: dict[int, dict[int, Any]], byteorder: str) -
 
 def _directories(source: Image.Exif) -> dict[int, dict[int, Any]]:
     found = {code: source.get_ifd(code) for code in DIRECTORIES if code in source}
-    return {
-        code: {t: v for t, v in tags.items() if t != INTEROPERABILITY} for code, tags in found.items() if tags
-    }
+    return {code: {t: v for t, v in tags.items() if t != INTEROPERABILITY} for code, tags in found.items() if tags}
 
 
 def _encode(code: int, tags: dict[int, Any], byteorder: str, offset: int) -> bytes:

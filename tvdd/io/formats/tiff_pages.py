@@ -120,9 +120,7 @@ def _stacks(tiff: tifffile.TiffFile) -> list[Stack]:
         return []
     first = series[0]
     if first.kind not in PLAIN_KINDS:
-        return [
-            _described(each, index) for index, each in enumerate(series if first.kind == "ome" else [first])
-        ]
+        return [_described(each, index) for index, each in enumerate(series if first.kind == "ome" else [first])]
     if first.kind not in ("shaped", "imagej"):
         return _grouped_pages(tiff)
     if len(series) == 1 and len(tiff.pages) * first.keyframe.size <= first.size:
@@ -149,9 +147,7 @@ def _grouped_pages(tiff: tifffile.TiffFile) -> list[Stack]:
 
 def _described(series: Any, index: int) -> Stack:
     offset = series.dataoffset
-    return Stack(
-        [series[0]] if offset else list(series), series.shape, series.axes, series.kind, offset, index
-    )
+    return Stack([series[0]] if offset else list(series), series.shape, series.axes, series.kind, offset, index)
 
 
 def _choose(stacks: list[Stack], selection: Selection) -> Stack:

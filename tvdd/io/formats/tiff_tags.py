@@ -13,9 +13,7 @@ from tvdd.io.formats import tiff_exif
 from tvdd.io.formats.tiff_pages import PLAIN_KINDS, Stack
 from tvdd.io.picture import Metadata, valid_spacing
 
-LOSSLESS = {
-    COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")
-}
+LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")}
 XMP = 700
 # Names, dates, position, colorimetry and inks; then the blocks of IPTC, Photoshop, ImageJ, GeoTIFF and GDAL.
 CARRIED = (269, 271, 272, 285, 286, 287, 306, 315, 316, 318, 319, 332, 333, 33432)
@@ -86,9 +84,7 @@ def voxel_size(stack: Stack) -> dict[str, float]:
     if "spacing" in info or "unit" in info:
         steps["Z"] = abs(float(info.get("spacing", 1)))
     for axis in steps:
-        own, common = (
-            str(info.get(name)).replace("\\u00B5", "µ") for name in (f"{axis.lower()}unit", "unit")
-        )
+        own, common = (str(info.get(name)).replace("\\u00B5", "µ") for name in (f"{axis.lower()}unit", "unit"))
         if own in METRES and common in METRES:
             steps[axis] *= METRES[own] / METRES[common]
     return steps
@@ -127,11 +123,7 @@ def _description(stack: Stack) -> bytes | None:
     page = stack.first
     if stack.kind == "ome":
         return _single_image(page.parent.ome_metadata, stack.index)
-    if (
-        stack.kind != "shaped"
-        and (page.is_shaped or page.is_ome or page.is_imagej)
-        and stack.kind != "imagej"
-    ):
+    if stack.kind != "shaped" and (page.is_shaped or page.is_ome or page.is_imagej) and stack.kind != "imagej":
         return None  # It describes some other array than the one that was found.
     return re.sub(r', "truncated": true', "", page.description).encode() or None
 

@@ -49,11 +49,7 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
 def create(path: Path, picture: Picture) -> RawArray | None:
     style = _style(path, picture)
     array = _as_stored(picture, style)
-    return (
-        _create(path, picture, style, array)
-        if array is picture.samples and _is_raw(style, array.dtype)
-        else None
-    )
+    return _create(path, picture, style, array) if array is picture.samples and _is_raw(style, array.dtype) else None
 
 
 def _create(path: Path, picture: Picture, style: Style, array: Readable) -> RawArray:
@@ -71,10 +67,7 @@ def _style(path: Path, picture: Picture) -> Style:
     shape = array_of(picture).shape
     if style is None or len(style.axes) != len(shape):
         style = _new_style(picture, shape)
-    if (
-        style.photometric == PHOTOMETRIC.PALETTE
-        and style.options["colormap"].shape[1] != 256**picture.dtype.itemsize
-    ):
+    if style.photometric == PHOTOMETRIC.PALETTE and style.options["colormap"].shape[1] != 256**picture.dtype.itemsize:
         options = {name: value for name, value in style.options.items() if name != "colormap"}
         style = dataclasses.replace(style, photometric=PHOTOMETRIC.MINISBLACK, options=options)
     if style.scheme != "ome" and path.name.lower().endswith((".ome.tif", ".ome.tiff")):
@@ -135,10 +128,7 @@ def _options(picture: Picture, style: Style, array: Readable) -> dict[str, Any]:
         "planarconfig": None if "S" not in style.axes else "separate" if style.planar else "contig",
         "rowsperstrip": max(1, STRIP_BYTES // (row * dtype.itemsize)),
         "iccprofile": metadata.icc,
-        "extratags": [
-            *style.tags,
-            *([(XMP, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else []),
-        ],
+        "extratags": [*style.tags, *([(XMP, "B", len(metadata.xmp), metadata.xmp, True)] if metadata.xmp else [])],
         "buffersize": limits.LAZY_BYTES,
     }
     if "compression" not in options or dtype.kind in "bc" or (dtype.kind != "f" and dtype.itemsize > 4):
@@ -150,11 +140,7 @@ def _options(picture: Picture, style: Style, array: Readable) -> dict[str, Any]:
 
 def _description(picture: Picture, style: Style, dtype: np.dtype[Any]) -> dict[str, Any]:
     if style.description or style.scheme not in ("ome", "shaped"):
-        text = (
-            retyped(style.description, dtype)
-            if style.description and style.scheme == "ome"
-            else style.description
-        )
+        text = retyped(style.description, dtype) if style.description and style.scheme == "ome" else style.description
         return {"description": text, "metadata": None, "ome": False}
     axes = style.axes[:-3] + "SYX" if style.planar else style.axes
     if style.scheme == "shaped":
@@ -169,9 +155,7 @@ def _save(path: Path, picture: Picture, data: Iterator[Array] | None, options: d
     if options["bigtiff"]:
         directories = {}
     present = {tag[0] for tag in options["extratags"]}
-    options["extratags"] += [tag for tag in texts if tag[0] not in present] + tiff_exif.placeholders(
-        directories
-    )
+    options["extratags"] += [tag for tag in texts if tag[0] not in present] + tiff_exif.placeholders(directories)
     place = tifffile.imwrite(path, data, **options)
     tiff_exif.append(path, directories, options["byteorder"])
     return place

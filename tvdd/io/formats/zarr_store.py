@@ -130,9 +130,7 @@ def _with_axes(picture: Picture, names: list[str | None], scale: list[float]) ->
         return picture
     lengths = {axis: scale[axis] for axis in picture.spatial_axes if kinds[axis] in ("space", "z", "y", "x")}
     finest = min(lengths.values(), default=1)
-    return picture.replace(
-        spacing=valid_spacing([lengths.get(axis, finest) for axis in picture.spatial_axes])
-    )
+    return picture.replace(spacing=valid_spacing([lengths.get(axis, finest) for axis in picture.spatial_axes]))
 
 
 def _like(array: Any, picture: Picture) -> dict[str, Any]:
@@ -142,9 +140,7 @@ def _like(array: Any, picture: Picture) -> dict[str, Any]:
     if array.dtype == picture.dtype:
         options |= {"compressors": array.compressors or None, "fill_value": array.fill_value}
     if version == 2:
-        return options | {
-            "chunk_key_encoding": {"name": "v2", "separator": array.metadata.dimension_separator}
-        }
+        return options | {"chunk_key_encoding": {"name": "v2", "separator": array.metadata.dimension_separator}}
     return options | {"shards": array.shards, "dimension_names": array.metadata.dimension_names}
 
 

@@ -73,9 +73,7 @@ class Iteration:
 
     def redistribute(self) -> None:
         """uᵢ ← χᵢ·u, which keeps the parts as small as their sum."""
-        self._parts = [
-            chi * self._image[window] for chi, window in zip(self._chi, self._windows, strict=True)
-        ]
+        self._parts = [chi * self._image[window] for chi, window in zip(self._chi, self._windows, strict=True)]
 
     def _minimise_on(self, i: int) -> Array:
         allowed = ACCURACY * max(self._settings.tol * self.energy.total, self.energy.rounding)

@@ -30,12 +30,7 @@ class Thresholding:
     """
 
     def __init__(
-        self,
-        subdomain: Subdomain,
-        shape: tuple[int, ...],
-        alpha: float,
-        regularizer: Regularizer,
-        strip_width: int,
+        self, subdomain: Subdomain, shape: tuple[int, ...], alpha: float, regularizer: Regularizer, strip_width: int
     ) -> None:
         channels, *space = shape
         strides = np.array([math.prod(space[axis + 1 :]) for axis in range(len(space))])
