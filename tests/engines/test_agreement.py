@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import tvdd
 from tests.images import blocky, scattered
-from tvdd.engines import memory
+from tvdd.engines import layout
 
 TASKS = {
     "denoise": lambda image, **options: tvdd.denoise(image, 0.2, **options),
@@ -59,11 +59,15 @@ def test_blocks_on_disk_agree(task, shape, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_blocks_in_memory_agree(monkeypatch):
-    image = blocky((9, 70, 65))
-    expected = tvdd.denoise(image, 0.2, stripes=1, overlap=4)
-    monkeypatch.setattr(memory, "CACHED_ROW", 100)
-    assert_same(tvdd.denoise(image, 0.2, overlap=4), expected)
+@pytest.mark.parametrize("shape", [(23, 301), (9, 21, 37)])
+@pytest.mark.parametrize("task", ["denoise", "tgv", "inpaint"])
+def test_walking_in_tiles_changes_nothing(task, shape, monkeypatch):
+    image, options = blocky(shape), {"stripes": 1, "max_iter": 40}
+    monkeypatch.setattr(layout, "LEAST_PITCH", 10**6)  # Each half-step covers the whole block.
+    expected = TASKS[task](image, **options)
+    for name in ("LEAST_PITCH", "TILE", "SKEWS"):
+        monkeypatch.setattr(layout, name, 1)
+    assert_same(TASKS[task](image, **options), expected)
 
 
 @pytest.mark.parametrize("kind", ["memmap", "zarr", "dask"])

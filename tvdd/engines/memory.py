@@ -22,8 +22,6 @@ OVERLAP = {1: 64, 2: 32, 3: 16, 4: 8}
 LEAST_VALUES = 1 << 15
 # One with more takes so long over a round that Ctrl-C would have to wait.
 MOST_VALUES = 1 << 23
-# The most values in one row of a block for which the rows that a round works on stay in cache.
-CACHED_ROW = 1 << 15
 
 
 def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int, steps: int | None = None) -> Plan:
@@ -34,12 +32,11 @@ def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int, ste
         return Plan.stripes(problem, settings.stripes, overlap)
     plan, values = Plan.stripes(problem, 1, overlap), math.prod(shape) * channels
     halo = plan.split.halo
-    split = plan.split.refined(
-        range(1, len(shape)), lambda s: math.prod(s.window_shape[1:]) * channels <= CACHED_ROW, least=10 * halo
-    )
-    split = split.refined([0], lambda s: math.prod(s.window_shape) * channels <= MOST_VALUES, least=24 * halo)
+    split = plan.split.refined([0], lambda s: math.prod(s.window_shape) * channels <= MOST_VALUES, least=24 * halo)
     busy = max(1, min(threads, values // LEAST_VALUES))
-    split = split.refined([0], lambda s: math.prod(s.counts) % busy == 0, least=2 * halo)
+    # Where stripes would be mostly overlap, as in a thin stack, the threads share out the longest axis instead.
+    for axes, least in (([0], 12 * halo), (range(len(shape)), 2 * halo)):
+        split = split.refined(axes, lambda s: math.prod(s.counts) % busy == 0, least)
     return replace(plan, split=split)
 
 

@@ -31,10 +31,7 @@ from tvdd.kernels.grid import (
     slope_field,
     symmetrised_gradient,
 )
-from tvdd.kernels.lanes import LANES, Lanes, like, maximum, minimum, rsqrt, sqrt, store, where
-
-# How many lanes a step covers before the next one follows. Measured flat from 64 to 256.
-FRONT = 64
+from tvdd.kernels.lanes import Lanes, like, maximum, minimum, rsqrt, sqrt, store, where
 
 
 class Step(NamedTuple):
@@ -140,26 +137,48 @@ def _ascend_curvature(grid: Grid, at: int, step: Step, beta: float) -> None:
                 _relax(grid, curvature_field(grid, first, second), channel, at, entry, step)
 
 
+class Wavefront(NamedTuple):
+    """The order in which a block is walked, so that it is read from memory once for all the steps of a round.
+
+    The lanes are taken as rows of `pitch`, which no stride exceeds, and each half-step follows one row behind the
+    last. Long rows are cut into tiles of `width`. Each half-step then also keeps `skew` to the left of the last,
+    which no stride within a row exceeds. `rank[i]` is how many of the first i lanes are active.
+    """
+
+    rank: Array
+    pitch: int
+    width: int
+    skew: int
+
+
+@inlined
+def _behind(front: Wavefront, line: int, left: int, lag: int) -> slice:
+    """Which of the active lanes are in the tile's row that is `lag` behind."""
+    start, left = (line - lag) * front.pitch, left - lag * front.skew
+    first, stop = start + max(left, 0), start + min(left + front.width, front.pitch)
+    last = len(front.rank) - 1
+    return slice(front.rank[min(max(first, 0), last)], front.rank[min(max(stop, 0), last)])
+
+
 @kernel
-def advance(grid: Grid, steps: Array, beta: float | None) -> None:
-    """Take the steps, rows of `Step`, in one pass: each follows a row behind the last, still in cache.
+def advance(grid: Grid, front: Wavefront, steps: Array, beta: float | None) -> None:
+    """Take the steps, which are rows of `Step`.
 
     `beta` weighs TGV's second-order term as `grid.alpha` does the first. With None, TGV is compiled out.
     """
-    lag = max(grid.strides) // LANES + 1
-    for front in range(0, len(grid.active) + len(steps) * lag, FRONT):
-        for k in range(len(steps)):
-            step = Step(steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4])
-            start = front - k * lag
-            for at in grid.active[max(start, 0) : max(start + FRONT, 0)]:
-                _descend(grid, at, step)
-                if beta is not None:
-                    _descend_slope(grid, at, step)
-            for at in grid.active[max(start - lag, 0) : max(start - lag + FRONT, 0)]:
-                if grid.isotropic:
-                    _ascend(grid, 0, len(grid.strides), at, step, beta)
-                else:
-                    for axis in range(len(grid.strides)):
-                        _ascend(grid, axis, axis + 1, at, step, beta)
-                if beta is not None:
-                    _ascend_curvature(grid, at, step, beta)
+    for left in range(0, front.pitch + len(steps) * front.skew, front.width):
+        for line in range(len(front.rank) // front.pitch + 1 + len(steps)):
+            for k in range(len(steps)):
+                step = Step(steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4])
+                for at in grid.active[_behind(front, line, left, k)]:
+                    _descend(grid, at, step)
+                    if beta is not None:
+                        _descend_slope(grid, at, step)
+                for at in grid.active[_behind(front, line, left, k + 1)]:
+                    if grid.isotropic:
+                        _ascend(grid, 0, len(grid.strides), at, step, beta)
+                    else:
+                        for axis in range(len(grid.strides)):
+                            _ascend(grid, axis, axis + 1, at, step, beta)
+                    if beta is not None:
+                        _ascend_curvature(grid, at, step, beta)

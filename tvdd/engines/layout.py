@@ -1,0 +1,73 @@
+"""Where a block's samples lie in the kernels' flat rows, and the order in which they are walked."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.kernels.grid import KNOWN
+from tvdd.kernels.lanes import LANES
+from tvdd.kernels.steps import Wavefront
+
+PAGE, CACHE_LINE = 4096, 64
+# In lanes: the least that a step covers before the next follows, and a tile's least width.
+# Both were measured on pictures and volumes, and are flat within a factor of two.
+LEAST_PITCH, TILE = 32, 384
+# A tile is at least this many skews wide, since its left side is read from memory again.
+SKEWS = 8
+
+
+class Layout:
+    """For a block of that shape, on which the kernels read up to `reach` samples away along any axis."""
+
+    def __init__(self, shape: tuple[int, ...], reach: int) -> None:
+        # An axis of one sample has no links, so it needs no stride.
+        strides = [math.prod(shape[axis + 1 :]) if size > 1 else 0 for axis, size in enumerate(shape)]
+        skew = _lanes(max(strides[1:], default=0))
+        self._shape, self._row = shape, math.prod(shape[1:])
+        if _lanes(strides[0]) >= 2 * (width := max(TILE, SKEWS * skew)):
+            self._row = strides[0] = LANES * _lanes(strides[0])  # No lanes may lie in two tiles.
+            self._tiling = (self._row // LANES, width, skew)
+        else:
+            pitch = max(LEAST_PITCH, _lanes(max(strides)))
+            self._tiling = (pitch, pitch, 0)
+        self.strides = tuple(strides)
+        self._margin = LANES * (_lanes(reach * max(strides)) + 1)
+        self._lanes = _lanes(shape[0] * self._row)
+
+    def size(self, rows: int, dtype: np.dtype[Any]) -> int:
+        """The bytes for that many rows, their flags and the walk."""
+        return (rows * dtype.itemsize + 1) * (self._pitch(dtype) // dtype.itemsize) + 16 * self._lanes
+
+    def zeros(self, rows: int, dtype: np.dtype[Any]) -> Array:
+        memory = np.zeros(rows * self._pitch(dtype) + CACHE_LINE, np.uint8)
+        return memory[-memory.ctypes.data % CACHE_LINE :][: rows * self._pitch(dtype)].view(dtype).reshape(rows, -1)
+
+    def view(self, flat: Array) -> Array:
+        """Flat rows with the block's shape."""
+        rows = flat[:, self._margin :][:, : self._shape[0] * self._row].reshape(len(flat), self._shape[0], -1)
+        return rows[..., : math.prod(self._shape[1:])].reshape(len(flat), *self._shape)
+
+    def walk(self, flags: Array | None) -> tuple[Array, Wavefront]:
+        """The columns of the lanes to work on, and their order. With `flags`, only those at the ends of links."""
+        active = np.ones(self._lanes, bool) if flags is None else self._near_links(flags)
+        rank = np.concatenate([[0], np.cumsum(active)])
+        return self._margin + LANES * np.flatnonzero(active), Wavefront(rank, *self._tiling)
+
+    def _near_links(self, flags: Array) -> Array:
+        links = flags[self._margin :][: self._lanes * LANES] & np.uint8(KNOWN - 1)
+        linked: Any = links.view(np.uint64).reshape(self._lanes, -1).any(axis=1)
+        near = linked.copy()
+        for shift in {stride // LANES + extra for stride in self.strides for extra in (0, 1)} - {0}:
+            near[shift:] |= linked[:-shift]
+        return near
+
+    def _pitch(self, dtype: np.dtype[Any]) -> int:
+        """In bytes. Rows start on cache lines, at different places in a page so as not to evict each other."""
+        columns = LANES * self._lanes + 2 * self._margin
+        return math.ceil(columns * dtype.itemsize / PAGE) * PAGE + 5 * CACHE_LINE
+
+
+def _lanes(samples: int) -> int:
+    return math.ceil(samples / LANES)
