@@ -21,7 +21,7 @@ from tvdd.model.patterns import sampling_pattern
 
 ALPHA = 0.004
 # BART's ADMM penalty, and its conjugate-gradient steps per iteration. Its defaults are 0.5 and 10.
-BART_SETTINGS = [f"-u {rho} -C {steps}" for rho in (0.05, 0.02, 0.15) for steps in (2, 5, 10)]
+BART_SETTINGS = [f"-u {rho} -C {steps}" for rho in (0.05, 0.02, 0.15) for steps in (10, 5, 2)]
 
 
 class Bart:
@@ -39,16 +39,19 @@ class Bart:
         return np.fromfile(self._folder / "image.cfl", np.complex64).reshape(self._shape, order="F")
 
     def race(
-        self, work: str, ours: Callable[[], object], flags: str, error: Callable[[Array], float], goal: float
+        self, ours: dict[str, Callable[[], object]], flags: str, error: Callable[[Array], float], goal: float
     ) -> Iterator[list[str]]:
         """Against the time that BART takes to meet the goal: with its own penalty, and with the best found."""
         for choices in ([""], BART_SETTINGS):
             calls = {
-                f"`bart pics {flags} {more}".strip() + "`": functools.partial(self.pics, f"{flags} {more}", ALPHA)
+                " ".join(f"`bart pics {flags} {more}".split()) + "`": functools.partial(
+                    self.pics, f"{flags} {more}", ALPHA
+                )
                 for more in choices
             }
             best = measure.fastest(calls, error, goal, patience=10)
-            yield measure.race(work, ours, *best) if best else measure.skipped(work, "BART did not get there")
+            for work, run in ours.items():
+                yield measure.race(work, run, *best) if best else measure.skipped(work, "BART did not get there")
 
 
 def main() -> None:
@@ -72,13 +75,13 @@ def _phantom(folder: Path) -> Iterator[list[str]]:
     assert psnr(clean, ours().image) >= 39
     bart = Bart(folder, kspace[np.newaxis], np.ones((1, *clean.shape)))
     yield from bart.race(
-        "phantom from 22 lines: certified, or to 39 dB", ours, "-c", lambda image: -psnr(clean, image), -39
+        {"phantom from 22 lines, certified (BART to 39 dB)": ours}, "-c", lambda image: -psnr(clean, image), -39
     )
 
 
 def _coil_scan() -> tuple[Array, Array, Array]:
     """A textured ellipse, seen by 8 coils around it, with noise and 12 % of k-space measured."""
-    rows, columns = np.meshgrid(np.linspace(-1, 1, 232), np.linspace(-1, 1, 180), indexing="ij")
+    rows, columns = np.meshgrid(np.linspace(-1, 1, 240), np.linspace(-1, 1, 180), indexing="ij")
     clean = transform.resize(color.rgb2gray(data.astronaut()), rows.shape) * (np.hypot(rows, columns) < 0.85)
     places = rows + 1j * columns
     offsets = np.stack([places - 1.5 * np.exp(2j * np.pi * coil / 8) for coil in range(8)])
@@ -96,9 +99,10 @@ def _coils(folder: Path) -> Iterator[list[str]]:
     def difference(image: Array) -> float:
         return float(np.linalg.norm(image[inside] - expected) / np.linalg.norm(expected))
 
-    yield from Bart(folder, kspace, maps).race(
-        "8 coils, 232×180: certified, or to within 3 %", ours, "", difference, 0.03
-    )
+    early = measure.fastest({"": lambda count: ours(max_iter=count).image}, difference, 0.03, patience=10)
+    assert early is not None
+    runs = {"8 coils, 240×180, certified (BART to within 3 %)": ours, "the same, both to within 3 %": early[1]}
+    yield from Bart(folder, kspace, maps).race(runs, "", difference, 0.03)
 
 
 def _sigpy() -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import ndimage
 from skimage import color, data, restoration, transform
 
 import tvdd
@@ -98,7 +99,10 @@ def _signal() -> list[str]:
 
 def _inpainting() -> Iterator[list[str]]:
     clean = (255 * transform.resize(color.rgb2gray(data.coffee()), (449, 570))).astype(np.uint8)
-    masks = {"text": writing(clean.shape, 26), "random": np.random.default_rng(0).random(clean.shape) < 0.7}
+    masks = {
+        "text": ndimage.maximum_filter(writing(clean.shape, 26), 2),
+        "random": np.random.default_rng(0).random(clean.shape) < 0.7,
+    }
     for name, mask in masks.items():
         image, work = clean * ~mask, f"inpaint 449×570, {100 * mask.mean():.0f} % {name}"
         ours = functools.partial(tvdd.inpaint, image, mask)

@@ -1,5 +1,6 @@
 """Who does the work: this process's threads, or a Dask cluster."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
@@ -22,14 +23,24 @@ class Workers:
         return self.threads if self.client is None else max(1, sum(self.client.nthreads().values()))
 
     def locally(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
-        if len(items) == 1 or self.threads == 1:
-            return [function(item) for item in items]
-        futures = [self._pool.submit(function, item) for item in items]
+        """The calling thread works too: waking another one can take as long as a small round."""
+        waiting, results = deque(enumerate(items)), [None] * len(items)
+
+        def work() -> None:
+            try:
+                while task := _next(waiting):
+                    results[task[0]] = function(task[1])
+            finally:
+                waiting.clear()
+
+        helpers = [self._pool.submit(work) for _ in range(min(self.threads, len(items)) - 1)]
         try:
-            return [future.result() for future in futures]
-        except BaseException:  # Leave nothing running that could write after the caller has cleaned up.
-            wait([future for future in futures if not future.cancel()])
-            raise
+            work()
+        finally:  # Leave nothing running that could write after the caller has cleaned up.
+            wait(started := [helper for helper in helpers if not helper.cancel()])
+        for helper in started:
+            helper.result()
+        return results
 
     def anywhere(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
         """The function must pickle, and be safe to run twice on an item: a lost worker's items are redone."""
@@ -46,3 +57,10 @@ def open_workers(settings: Settings) -> Iterator[Workers]:
         if settings.scheduler is not None:
             client = stack.enter_context(cluster.connect(settings.scheduler, threads))
         yield Workers(stack.enter_context(ThreadPoolExecutor(threads, "tvdd")), threads, client)
+
+
+def _next(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

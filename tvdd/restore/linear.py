@@ -20,6 +20,8 @@ from tvdd.solvers.dispatch import deliver, solve_linear
 SECOND_ORDER = 2.0
 # The peak, measured while certifying, for each value of the unknown or the data: a base, and more per axis.
 BYTES_PER_VALUE, BYTES_PER_AXIS = 100, 50
+# Transforms of fewer pixels than this are over before a second thread has woken.
+THREADED_FFT = 1 << 18
 
 
 def linear_settings(task: str, options: Mapping[str, Any]) -> Settings:
@@ -39,6 +41,7 @@ def check_memory(shape: tuple[int, ...], channels: int, settings: Settings) -> N
 
 def restore(problem: LinearProblem, settings: Settings, arrange: Callable[[Array], Array]) -> Result:
     """Solve, and give the image the caller's layout and type with `arrange`."""
-    with open_workers(settings) as workers, fft.set_workers(workers.threads):
+    large = math.prod(problem.operator.shape) * problem.operator.cost >= THREADED_FFT
+    with open_workers(settings) as workers, fft.set_workers(workers.threads if large else 1):
         result = solve_linear(problem, settings, workers)
     return dataclasses.replace(result, image=deliver(arrange(result.image), settings))

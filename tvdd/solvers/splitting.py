@@ -67,7 +67,7 @@ def _iterate(iteration: "_Iteration", monitor: Monitor) -> None:
         iteration.advance(count)
         now, energy = monitor.iteration + count, iteration.energy()
         settled = abs(energy.total - monitor.history[-1].energy) <= monitor.tol / 2 * energy.total
-        ask = (settled and now >= due) or now >= 2 * asked + 20 or count == monitor.remaining
+        ask = (settled and now >= due) or now >= 2 * asked + 30 or count == monitor.remaining
         if ask:
             repairs = MOST_REPAIRS if settled else min(MOST_REPAIRS, now // 20)
             energy = dataclasses.replace(energy, lower_bound=iteration.lower_bound(monitor.tol, repairs))
