@@ -6,11 +6,14 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
+import tvdd
 from benchmarks import measure
 from benchmarks.inputs import ALPHA, camera, volume_slice
+from tvdd.arrays import Array, Box, RawArray
 from tvdd.resources import format_size
 
 # A child inherits its parent's peak, so a small process in between starts the command and reads its peak.
@@ -24,6 +27,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platfor
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         measure.print_table(["Input", "`--memory`", "Time", "Peak resident", "Steps", "Rounds"], _rows(Path(folder)))
+        _print_round(Path(folder, "in.npy"))
 
 
 def _rows(folder: Path) -> Iterator[list[str]]:
@@ -46,3 +50,27 @@ def _denoise(source: Path, memory: str) -> list[str]:
     report, peak = map(json.loads, printed.splitlines())
     rounds = len(Path(f"{out}.energy.csv").read_text().splitlines()) - 2
     return [measure.seconds_text(seconds), format_size(peak), str(report["iterations"]), str(rounds)]
+
+
+def _print_round(source: Path) -> None:
+    """What the second round on disk costs, which is the first that reads state as well as the input."""
+    volume, read_into = np.load(source, mmap_mode="r"), RawArray.read_into
+    read: list[int] = []
+    marks: list[tuple[float, int, int]] = []
+
+    def counting(array: RawArray, values: Array, box: Box) -> None:
+        read.append(values.nbytes)
+        read_into(array, values, box)
+
+    def mark(record: tvdd.Record) -> None:
+        written = sum(file.stat().st_size for file in source.parent.glob("tvdd-*/round-2/*"))
+        marks.append((record.seconds, sum(read), written))
+
+    with mock.patch.object(RawArray, "read_into", counting):
+        options: tvdd.Options = {"overlap": 40, "max_iter": 40, "workers": 2, "memory": "512MB"}
+        tvdd.denoise(volume, ALPHA, work_dir=source.parent, callback=mark, **options)
+    seconds, bytes_read, bytes_written = np.subtract(marks[2], marks[1]) / volume.size
+    print(
+        f"One round of 20 steps takes {2e9 * seconds:.0f} ns of a worker per voxel, "
+        f"and reads {bytes_read:.1f} and writes {bytes_written:.1f} bytes per voxel.\n"
+    )
