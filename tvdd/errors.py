@@ -6,6 +6,7 @@ backticks, as in `max_iter`, which the command line shows as the flag.
 
 import importlib
 import warnings
+from collections.abc import Sequence
 from types import ModuleType
 
 
@@ -19,6 +20,11 @@ class TvddWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, TvddWarning, stacklevel=2)
+
+
+def dimensions(shape: Sequence[int]) -> str:
+    """A shape as messages show it."""
+    return "×".join(map(str, shape)) or "a single value"
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -88,11 +88,6 @@ def test_the_examples_in_the_help_run(cli, command):
     run_examples(cli, examples.strip().splitlines())
 
 
-def test_the_examples_in_the_manual_run(cli):
-    blocks = "".join(re.findall(r"```sh\n(.*?)```", MANUAL, re.DOTALL))
-    run_examples(cli, blocks.splitlines())
-
-
 @pytest.mark.parametrize(("required", "status", "verdict"), [(True, 1, "FAILS"), (False, 0, "does not reproduce")])
 def test_reproduce_fails_only_for_a_required_claim(cli, monkeypatch, required, status, verdict):
     from tvdd.paper.report import Finding

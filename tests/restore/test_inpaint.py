@@ -5,7 +5,7 @@ from scipy import ndimage
 import tvdd
 from tests import oracle
 from tests.images import blocky, complex_blocky, scattered
-from tvdd.model.pointwise import TGV_SURROUNDINGS
+from tvdd.model.holes import TGV_SURROUNDINGS
 from tvdd.restore.pointwise import INPAINTING_SECOND_ORDER
 
 KINDS = {

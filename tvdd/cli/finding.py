@@ -29,16 +29,11 @@ class Source:
 
     @property
     def path(self) -> Path:
-        return io.files_of(resolve_pair(self.name))[0]
+        return io.files_of(io.resolve_pair(self.name))[0]
 
     @property
     def stem(self) -> str:
         return io.split_name(self.path)[0]
-
-
-def resolve_pair(name: str) -> Path:
-    """BART users name a pair of files without a suffix."""
-    return Path(f"{name}.cfl" if not os.path.lexists(name) and os.path.lexists(f"{name}.cfl") else name)
 
 
 def is_folder(path: str | Path) -> bool:
@@ -53,7 +48,7 @@ def find_inputs(argument: str, recursive: bool, outputs: Path | None) -> list[So
         found = list(_scan(Path(argument), Path(), recursive, outputs))
         remedy = "name another" if recursive else "name another, or give `recursive`"
         return found or [Source(argument, error=f"the folder holds nothing to restore: {remedy}")]
-    if os.path.lexists(resolve_pair(argument)) or not WILDCARD.search(argument):
+    if os.path.lexists(io.resolve_pair(argument)) or not WILDCARD.search(argument):
         return [Source(argument)]
     return list(_match(argument, recursive, outputs)) or [
         Source(argument, error="no file has this name or matches it as a pattern: check the path")
@@ -102,7 +97,7 @@ class Companions:
             return self._from_folder(source)
         if STEM in self.text and not os.path.lexists(self.text):
             return self._from_template(source)
-        return resolve_pair(self.text)
+        return io.resolve_pair(self.text)
 
     def _from_template(self, source: Source) -> Path:
         named = Path(self.text.replace(STEM, source.stem))
@@ -111,7 +106,7 @@ class Companions:
         if named.parent == Path():
             places.insert(0, beside)
         for place in places:
-            if os.path.lexists(found := resolve_pair(str(place))):
+            if os.path.lexists(found := io.resolve_pair(str(place))):
                 return found
         raise InputError(f"its {self.option} {places[0]} does not exist: add it, or check `{self.option}`")
 

@@ -13,8 +13,7 @@ from tvdd.cli.flags import Files
 from tvdd.cli.jobs import Job
 from tvdd.cli.pages import Page, cut
 from tvdd.cli.tasks import Problem, Restoration, Task, slice_axes
-from tvdd.errors import InputError
-from tvdd.io.limits import dimensions
+from tvdd.errors import InputError, dimensions
 from tvdd.options import Origin
 
 

@@ -10,9 +10,8 @@ import numpy as np
 from tvdd import io
 from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, tiles, to_intensity
 from tvdd.cli import interrupts
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.io.levels import DARKEST_PEAK, SLACK, is_unit_range
-from tvdd.io.limits import dimensions
 
 # SSIM's window reaches this far to each side. It holds some fifteen copies of a piece, so pieces are small.
 REACH = 3

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, box_shape, crop, grow, within
+from tvdd.arrays import Array, Box, box_shape, crop
 from tvdd.engines.layout import Layout
 from tvdd.kernels import grid
 from tvdd.kernels.lanes import LANES
 from tvdd.kernels.steps import advance
 from tvdd.kernels.sums import Sums, measure
-from tvdd.model.pointwise import TGV_SURROUNDINGS, PointwiseProblem, surroundings
-from tvdd.model.samples import per_channel
+from tvdd.model import holes
+from tvdd.model.pointwise import PointwiseProblem
 
 # A kernel is compiled for each number of channels up to this, and once for all larger ones.
 UNROLLED_CHANNELS = 4
@@ -71,7 +71,7 @@ class Block:
     def measure(self) -> Sums:
         lanes = np.empty((len(Sums._fields), LANES))
         measure(self._grid, self._beta, lanes, self._beta if self.problem.certified else None)
-        return Sums.total(lanes.T)
+        return Sums.total(lanes.T.tolist())
 
     def part(self, view: Array, box: Box) -> Array:
         """A box, in the image's coordinates, of one of the views."""
@@ -87,31 +87,13 @@ class Block:
 
     def _load_piece(self, piece: Box, flags: Array) -> None:
         problem, data, links = self.problem, self.part(self.data, piece), np.uint8((1 << len(piece)) - 1)
-        fixed = problem.fidelity == grid.FIXED
-        around = grow(piece, surroundings(problem.regularizer), problem.samples.shape) if fixed else piece
-        stored, missing = problem.samples.read(around)
-        inner = within(piece, around)
-        problem.normalise(crop(stored, inner), data)
-        if missing is None:
+        if problem.survey.holes is None:
+            problem.normalise(problem.samples.read(piece)[0], data)
             flags[...] = grid.KNOWN | links
         else:
-            start = np.empty((len(data), 1), data.dtype)
-            problem.normalise(problem.survey.total[:, np.newaxis] / problem.survey.known, start)
-            np.copyto(data, per_channel(start, data, data.dtype), where=missing[inner])
-            counted = _counted(missing, problem)[inner] if fixed else True
-            flags[...] = ~missing[inner] * np.uint8(grid.KNOWN) | counted * links
+            around = holes.context(problem, piece)
+            values, missing = holes.filled(problem, around)
+            data[...] = crop(values, piece, around)
+            counted = holes.counted(problem, missing) if problem.fidelity == grid.FIXED else True
+            flags[...] = crop(~missing * np.uint8(grid.KNOWN) | counted * links, piece, around)
         self.part(self.image, piece)[...] = data
-
-
-def _counted(missing: Array, problem: PointwiseProblem) -> Array:
-    """The pixels whose differences make up the energy when known pixels are fixed."""
-    counted = missing.copy()
-    for axis in range(missing.ndim):
-        along: Array = np.moveaxis(counted, axis, 0)
-        if problem.regularizer.second_order is None:
-            along[:-1] |= np.moveaxis(missing, axis, 0)[1:]
-            continue
-        for _ in range(TGV_SURROUNDINGS):
-            along[:-1] |= along[1:]
-            along[1:] |= along[:-1]
-    return counted

@@ -23,7 +23,7 @@ from tvdd.io.formats import FORMAT_NAMES, SUFFIXES, files_of, is_input, split_na
 from tvdd.io.logs import log_path, read_log, write_log
 from tvdd.io.masks import Mask, color_mask, read_mask, read_sampling_mask
 from tvdd.io.picture import Header, Metadata, Picture
-from tvdd.io.reading import probe, read, read_kspace
+from tvdd.io.reading import probe, read, read_kspace, resolve_pair
 from tvdd.io.writing import Output, Sink, plan
 
 __all__ = [
@@ -47,6 +47,7 @@ __all__ = [
     "read_log",
     "read_mask",
     "read_sampling_mask",
+    "resolve_pair",
     "split_name",
     "suffix_for",
     "write_log",

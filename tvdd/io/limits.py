@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tvdd import resources
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 
 MAX_PIXELS = 4_000_000_000
 """The most that is decoded in one piece. Files that are read piece by piece may hold more."""
@@ -17,10 +17,6 @@ LAZY_BYTES = 32 << 20
 """Larger arrays stay on disk, if their format allows it."""
 # A decoder holds the file's bytes, its own buffer and the array at once.
 DECODING_COPIES = 3
-
-
-def dimensions(shape: Sequence[int]) -> str:
-    return "×".join(map(str, shape)) or "a single value"
 
 
 def check_pixels(shape: Sequence[int], channels: int) -> None:

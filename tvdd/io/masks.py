@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvdd.arrays import Array, Box, Readable, full_scale, grow, within
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.io.binarize import binarize
 from tvdd.io.errors import blame
-from tvdd.io.limits import dimensions
 from tvdd.io.picture import Picture, Selection
 from tvdd.io.reading import read_stored
 from tvdd.io.views import Mapped, Rearranged, Reduced, Repeated, View, boxes, load

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from tvdd.arrays import float_type
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.io import formats, limits
 from tvdd.io.errors import blame
 from tvdd.io.picture import Header, Picture, Selection
@@ -18,7 +18,7 @@ ChannelAxis = int | Literal["auto"] | None
 
 def probe(path: str | os.PathLike[str], *, key: str | None = None) -> Header:
     """The shape and type of a file's array from its header alone. A size above the limits is refused."""
-    path = _resolve(path)
+    path = resolve_pair(path)
     with blame(path, "read"):
         return _checked_header(path, formats.identify(path), Selection(key))
 
@@ -76,7 +76,7 @@ def read_kspace(path: str | os.PathLike[str], *, key: str | None = None, coil_ax
 
 def read_stored(path: str | os.PathLike[str], selection: Selection) -> Picture:
     """The picture as its format describes it, with no guess about the axes."""
-    path = _resolve(path)
+    path = resolve_pair(path)
     with blame(path, "read"):
         format = formats.identify(path)
         header = _checked_header(path, format, selection)
@@ -92,7 +92,7 @@ def read_stored(path: str | os.PathLike[str], selection: Selection) -> Picture:
         return picture.replace(path=path, format=format.name)
 
 
-def _resolve(path: str | os.PathLike[str]) -> Path:
+def resolve_pair(path: str | os.PathLike[str]) -> Path:
     """BART users name a pair of files without a suffix."""
     pair = Path(f"{path}.cfl")
     return pair if not os.path.lexists(path) and os.path.lexists(pair) else Path(path)
@@ -118,7 +118,7 @@ def _axis(option: str, axis: int, picture: Picture) -> int:
     count = len(picture.shape)
     if not -count <= axis < count or count == 1:
         raise InputError(
-            f"`{option}` {axis} does not fit an array of {limits.dimensions(picture.shape)}: "
+            f"`{option}` {axis} does not fit an array of {dimensions(picture.shape)}: "
             + (f"choose from 0 to {count - 1}" if count > 1 else "leave it out")
         )
     return axis % count
@@ -130,7 +130,7 @@ def _with_channel_axis(picture: Picture, axis: int | None) -> Picture:
         return picture.replace(axes_named=True)
     if picture.axes_named and None not in (axis, picture.channel_axis):
         picture = picture.noting(
-            f"took axis {axis} of {limits.dimensions(picture.shape)} as channels, "
+            f"took axis {axis} of {dimensions(picture.shape)} as channels, "
             f"although the file has them on axis {picture.channel_axis}"
         )
     steps = dict(zip(picture.spatial_axes, picture.spacing or (), strict=False))
@@ -142,7 +142,7 @@ def _with_channel_axis(picture: Picture, axis: int | None) -> Picture:
 
 def _guess_channel_axis(picture: Picture) -> Picture:
     shape, last = picture.shape, len(picture.shape) - 1
-    size = limits.dimensions(shape)
+    size = dimensions(shape)
     if last >= 2 and shape[-1] in (3, 4):
         return picture.replace(channel_axis=last).noting(
             f"read {size} as having {shape[-1]} colour channels on its last axis; "

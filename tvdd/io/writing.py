@@ -14,12 +14,11 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from tvdd.arrays import RawArray, Readable, Writable, float_type
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.io import formats, levels
 from tvdd.io.atomic import allocate, check_destination, scratch_path, staged
 from tvdd.io.errors import blame
 from tvdd.io.formats import Format
-from tvdd.io.limits import dimensions
 from tvdd.io.picture import Encoding, Picture
 from tvdd.io.views import Mapped, blank
 

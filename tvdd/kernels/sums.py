@@ -46,8 +46,8 @@ class Sums(NamedTuple):
 
     @classmethod
     def total(cls, parts: Iterable[Iterable[float]]) -> "Sums":
-        table = np.array(list(parts))
-        return cls._make([*table[:, :-1].sum(axis=0).tolist(), float(table[:, -1].max())])
+        *sums, largest = zip(*parts, strict=True)
+        return cls._make([*map(sum, sums), max(largest)])
 
 
 @inlined

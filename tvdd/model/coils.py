@@ -2,13 +2,16 @@
 
 import functools
 import math
+import operator
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from tvdd.arrays import Array, Box, box_shape, crop
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.model.operators import Operator
 from tvdd.model.samples import from_channels, to_channels
 
@@ -17,6 +20,8 @@ WIDEST_CENTRE, LEAST_CENTRE, PATCH = 24, 6, 6
 # Singular values above this share of the largest are signal.
 SIGNAL_SHARE = 0.02
 POWER_STEPS = 12
+# The coils are what the threads share out, so each transform keeps to one.
+IN_PLACE: dict[str, Any] = {"overwrite_x": True, "workers": 1}
 
 
 class Coils(Operator):
@@ -26,31 +31,44 @@ class Coils(Operator):
         self.shape, self.channels = mask.shape, 1 if real else 2
         self.norm = math.sqrt(float((np.abs(maps) ** 2).sum(axis=0).max()))
         self.cost = len(maps)
-        self._mask, self._maps, self._conjugates = mask, maps, maps.conj()
-        self._axes = tuple(range(1, maps.ndim))
+        self._mask, self._measured, self._maps = mask.astype(np.complex64), np.flatnonzero(mask), maps
         # The transform and its inverse cancel along an axis that is measured in full, as a readout is.
-        self._sampled_axes = [axis + 1 for axis in range(mask.ndim) if np.diff(mask, axis=axis).any()]
+        self._sampled_axes = [axis for axis in range(mask.ndim) if np.diff(mask, axis=axis).any()]
 
     def forward(self, image: Array) -> Array:
-        return fft.fftn(self._spread(image), axes=self._axes, norm="ortho", overwrite_x=True)[:, self._mask]
+        values = from_channels(image, self.channels == 2)
+
+        def measure(coil: int) -> Array:
+            return fft.fftn(self._seen_by(coil, values), norm="ortho", **IN_PLACE).ravel()[self._measured]
+
+        return np.stack(self.each(measure, list(range(len(self._maps)))))
 
     def adjoint(self, data: Array) -> Array:
-        kspace = np.zeros(self._maps.shape, np.result_type(data, np.complex64))
-        kspace[:, self._mask] = data
-        return self._combine(fft.ifftn(kspace, axes=self._axes, norm="ortho", overwrite_x=True))
+        def back_project(coil: int) -> Array:
+            kspace = np.zeros(self.shape, np.result_type(data, np.complex64))
+            kspace.flat[self._measured] = data[coil]
+            return fft.ifftn(kspace, norm="ortho", **IN_PLACE)
+
+        return self._combined(back_project)
 
     def normal(self, image: Array) -> Array:
-        kspace = fft.fftn(self._spread(image), axes=self._sampled_axes, overwrite_x=True)
-        kspace *= self._mask
-        return self._combine(fft.ifftn(kspace, axes=self._sampled_axes, overwrite_x=True))
+        values = from_channels(image, self.channels == 2)
 
-    def _spread(self, image: Array) -> Array:
-        precision = np.result_type(image, np.complex64)
-        return np.multiply(self._maps, from_channels(image, self.channels == 2), dtype=precision)
+        def alias(coil: int) -> Array:
+            kspace = fft.fftn(self._seen_by(coil, values), axes=self._sampled_axes, **IN_PLACE)
+            kspace *= self._mask
+            return fft.ifftn(kspace, axes=self._sampled_axes, **IN_PLACE)
 
-    def _combine(self, images: Array) -> Array:
-        images *= self._conjugates
-        return to_channels(images.sum(axis=0))[: self.channels]
+        return self._combined(alias)
+
+    def _seen_by(self, coil: int, values: Array) -> Array:
+        return np.multiply(self._maps[coil], values, dtype=np.result_type(values, np.complex64))
+
+    def _combined(self, image_of: Callable[[int], Array]) -> Array:
+        images = self.each(
+            lambda coil: operator.imul(image_of(coil), self._maps[coil].conj()), list(range(len(self._maps)))
+        )
+        return to_channels(functools.reduce(operator.iadd, images))[: self.channels]
 
 
 def estimate_maps(kspace: Array, measured: Array) -> Array:
@@ -90,7 +108,7 @@ def _full_centre(measured: Array) -> Box:
             widths = wider if measured[centred(wider)].all() else widths
     box = centred(widths)
     if any(width < min(size, LEAST_CENTRE) for width, size in zip(widths, measured.shape, strict=True)):
-        found = "×".join(map(str, box_shape(box))) if measured[box].all() else "none"
+        found = dimensions(box_shape(box)) if measured[box].all() else "none"
         raise InputError(
             "k-space has no fully measured centre to estimate coil sensitivities from "
             f"(it needs {LEAST_CENTRE} samples along each axis, and has {found}): "

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 from tvdd.arrays import Array
+from tvdd.model.survey import Map, in_turn
 
 
 class Operator(ABC):
@@ -16,6 +17,7 @@ class Operator(ABC):
     channels: int
     norm: float = 1.0
     cost: float = 1.0  # Of `normal`, in pairs of FFTs of the image.
+    each: Map = staticmethod(in_turn)  # For independent parts of the work. A solver may put its threads here.
 
     @abstractmethod
     def forward(self, image: Array) -> Array: ...

@@ -18,15 +18,6 @@ from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples, per_channel
 from tvdd.model.survey import Survey
 
-# With known pixels fixed, TGV counts this far around a hole, so that it sees the slope that leads into it.
-# Fills of text are up to 0.3 dB worse with 1, and alike from 2 to 5.
-TGV_SURROUNDINGS = 3
-
-
-def surroundings(regularizer: Regularizer) -> int:
-    """How far from a hole the energy reaches when known pixels are fixed."""
-    return 1 if regularizer.second_order is None else TGV_SURROUNDINGS + 1
-
 
 @dataclass(frozen=True)
 class PointwiseProblem:

@@ -13,7 +13,11 @@ from tvdd.arrays import Array, Box
 from tvdd.model.samples import Samples
 
 Map = Callable[[Callable[[Any], Any], list[Any]], list[Any]]
-"""Applies a function to each item, in order of results but perhaps side by side."""
+"""Applies a function to each item, perhaps side by side, and returns the results in order."""
+
+
+def in_turn(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    return [function(item) for item in items]
 
 
 @dataclass(frozen=True)

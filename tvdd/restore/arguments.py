@@ -74,7 +74,3 @@ def check_out(out: Any, shape: tuple[int, ...], is_complex: bool) -> None:
 def given_alpha(alpha: object, *, zero: bool = True) -> float | None:
     """α as a number, or None for ``"auto"``."""
     return None if isinstance(alpha, str) and alpha == "auto" else check_number("alpha", alpha, zero=zero)
-
-
-def size_text(shape: tuple[int, ...]) -> str:
-    return "×".join(map(str, shape))

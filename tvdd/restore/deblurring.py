@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvdd.arrays import Array, crop
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.model.blur import Blur, named_psf
 from tvdd.model.linear import LinearProblem
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import to_channels
 from tvdd.options import Options
-from tvdd.restore.arguments import given_alpha, image_samples, loaded, size_text
+from tvdd.restore.arguments import given_alpha, image_samples, loaded
 from tvdd.restore.linear import SECOND_ORDER, check_memory, linear_settings, restore
 from tvdd.result import Result
 from tvdd.tuning.deblurring import deblurring_alpha
@@ -65,7 +65,7 @@ def deblur(
 
 def _normalised(psf: Array, shape: tuple[int, ...]) -> Array:
     if psf.ndim > len(shape):
-        raise InputError(f"the `psf` is {size_text(psf.shape)} and the image {size_text(shape)}: give it no more axes")
+        raise InputError(f"the `psf` is {dimensions(psf.shape)} and the image {dimensions(shape)}: give it fewer axes")
     if psf.dtype.kind == "c" or psf.sum(dtype=float) <= 1e-9 * np.abs(psf).sum(dtype=float):
         raise InputError("the `psf` must be real with a positive sum: draw it light on dark")
     return psf.reshape((1,) * (len(shape) - psf.ndim) + psf.shape) / psf.sum(dtype=float)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvdd.arrays import Array
-from tvdd.errors import InputError, warn
+from tvdd.errors import InputError, dimensions, warn
 from tvdd.model.coils import Coils, estimate_maps
 from tvdd.model.fourier import Fourier, to_centre, to_corner
 from tvdd.model.linear import LinearProblem
@@ -15,7 +15,7 @@ from tvdd.model.patterns import sampling_pattern
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import from_channels
 from tvdd.options import Options, Origin, check_choice
-from tvdd.restore.arguments import check_out, check_space, given_alpha, loaded, readable, size_text
+from tvdd.restore.arguments import check_out, check_space, given_alpha, loaded, readable
 from tvdd.restore.linear import SECOND_ORDER, check_memory, linear_settings, restore
 from tvdd.result import Result
 from tvdd.tuning.recovery import recovery_alpha
@@ -106,7 +106,7 @@ def sampling_mask(mask: Any, shape: tuple[int, ...], origin: Origin) -> Array:
         return np.broadcast_to(measured, shape)
     except ValueError:
         raise InputError(
-            f"the mask is {size_text(measured.shape)} but the k-space is {size_text(shape)}: "
+            f"the mask is {dimensions(measured.shape)} but the k-space is {dimensions(shape)}: "
             "give one of that size, or one value per line"
         ) from None
 
@@ -120,7 +120,7 @@ def _sensitivities(maps: Any, kspace: Array, measured: Array) -> Array:
     given = loaded(maps, "maps")
     if given.shape != kspace.shape:
         raise InputError(
-            f"the `maps` are {size_text(given.shape)} but the k-space is {size_text(kspace.shape)}: "
+            f"the `maps` are {dimensions(given.shape)} but the k-space is {dimensions(kspace.shape)}: "
             "both need coils first, and one set of maps"
         )
     if not given.any():

@@ -41,7 +41,8 @@ def check_memory(shape: tuple[int, ...], channels: int, settings: Settings) -> N
 
 def restore(problem: LinearProblem, settings: Settings, arrange: Callable[[Array], Array]) -> Result:
     """Solve, and give the image the caller's layout and type with `arrange`."""
-    large = math.prod(problem.operator.shape) * problem.operator.cost >= THREADED_FFT
+    large = math.prod(problem.operator.shape) >= THREADED_FFT
     with open_workers(settings) as workers, fft.set_workers(workers.threads if large else 1):
+        problem.operator.each = workers.locally
         result = solve_linear(problem, settings, workers)
     return dataclasses.replace(result, image=deliver(arrange(result.image), settings))

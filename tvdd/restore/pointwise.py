@@ -13,15 +13,16 @@ from tvdd.engines.base import piece_size
 from tvdd.engines.block import PIECE
 from tvdd.engines.sharing import shared
 from tvdd.engines.workers import Workers, open_workers
-from tvdd.errors import InputError, warn
+from tvdd.errors import InputError, dimensions, warn
 from tvdd.kernels.grid import ABSOLUTE, FIXED, KULLBACK_LEIBLER, SQUARED
 from tvdd.model.energy import Energy
-from tvdd.model.pointwise import PointwiseProblem, surroundings
+from tvdd.model.holes import surroundings
+from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Noise, Options, Settings, check_noise, check_number, denoising_tol
-from tvdd.restore.arguments import given_alpha, image_samples, readable, size_text
+from tvdd.restore.arguments import given_alpha, image_samples, readable
 from tvdd.result import Result
 from tvdd.solvers.dispatch import solve_pointwise
 from tvdd.solvers.loop import Monitor
@@ -154,7 +155,7 @@ def _hole_mask(mask: Any, shape: tuple[int, ...]) -> Readable:
     marked = readable(mask, "mask")
     if tuple(marked.shape) != shape[-len(marked.shape) :]:
         raise InputError(
-            f"the mask is {size_text(marked.shape)} but the image is {size_text(shape)}: "
+            f"the mask is {dimensions(marked.shape)} but the image is {dimensions(shape)}: "
             "they must match, apart from the image's `channel_axis`"
         )
     return marked

@@ -11,7 +11,7 @@ from tvdd.arrays import Array, Box, whole
 from tvdd.engines.workers import open_workers
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.samples import Samples
-from tvdd.model.survey import Survey
+from tvdd.model.survey import Survey, in_turn
 from tvdd.options import Settings
 from tvdd.solvers.dispatch import solve_pointwise
 
@@ -102,7 +102,7 @@ def cube(shape: Sequence[int], pixels: int) -> tuple[int, ...]:
 def _posed_on(problem: PointwiseProblem, channels: Array) -> PointwiseProblem:
     samples = Samples(channels, channel_axis=0)
     region = whole(samples.shape)
-    survey = Survey.of(samples, [region], lambda function, boxes: list(map(function, boxes)))
+    survey = Survey.of(samples, [region], in_turn)
     return dataclasses.replace(problem, samples=samples, survey=survey, region=region)
 
 

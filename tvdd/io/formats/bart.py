@@ -11,11 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from tvdd.arrays import RawArray
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.io.errors import damaged
 from tvdd.io.formats import files_of
 from tvdd.io.formats.plain import array_of, write_column_major
-from tvdd.io.limits import dimensions
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import Rearranged
 

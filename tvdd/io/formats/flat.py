@@ -3,9 +3,9 @@
 import numpy as np
 
 from tvdd.arrays import Array, full_scale
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.io.formats.plain import array_of
-from tvdd.io.limits import DECODING_COPIES, check_memory, dimensions
+from tvdd.io.limits import DECODING_COPIES, check_memory
 from tvdd.io.picture import Picture
 from tvdd.io.views import boxes, load
 

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.errors import InputError, import_extra
+from tvdd.errors import InputError, dimensions, import_extra
 from tvdd.io.formats.plain import Variable, array_of, choose
-from tvdd.io.limits import dimensions
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import copy
 

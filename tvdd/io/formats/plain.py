@@ -8,8 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from tvdd.arrays import Readable
-from tvdd.errors import InputError
-from tvdd.io.limits import dimensions
+from tvdd.errors import InputError, dimensions
 from tvdd.io.picture import Header, Picture, Selection
 from tvdd.io.views import Rearranged, WithAlpha, boxes
 

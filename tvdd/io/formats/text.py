@@ -9,12 +9,12 @@ from types import SimpleNamespace
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.io.formats import table as tables
 from tvdd.io.formats.numerals import is_missing, is_number, parse_column
 from tvdd.io.formats.plain import listed
 from tvdd.io.formats.table import Row, Table
-from tvdd.io.limits import check_memory, dimensions
+from tvdd.io.limits import check_memory
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import load
 

@@ -16,10 +16,10 @@ import numpy as np
 import tifffile
 
 from tvdd.arrays import Array, Box, RawArray, Readable, box_shape, intersect, within
-from tvdd.errors import InputError
+from tvdd.errors import InputError, dimensions
 from tvdd.io.errors import damaged
 from tvdd.io.formats.plain import listed
-from tvdd.io.limits import check_pixels, dimensions
+from tvdd.io.limits import check_pixels
 from tvdd.io.picture import Selection
 from tvdd.io.views import Rearranged
 
