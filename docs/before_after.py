@@ -1,14 +1,14 @@
 """Draw the README's picture from sample_data/: ``python docs/before_after.py``, in the repository's root."""
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 import tvdd
 from tvdd.arrays import Array, from_intensity, to_intensity
 from tvdd.model.fourier import centred_fft, centred_ifft
 from tvdd.model.patterns import sampling_pattern
 
-SIDE, BORDER = 256, 3
+HEIGHT, BORDER = 256, 3
 
 
 def sample(name: str) -> Array:
@@ -16,12 +16,13 @@ def sample(name: str) -> Array:
 
 
 def panel(image: Array) -> Array:
-    colour = np.broadcast_to(np.atleast_3d(image[:SIDE, :SIDE]), (SIDE, SIDE, 3))
-    return np.pad(colour, [(BORDER, BORDER), (BORDER, BORDER), (0, 0)], constant_values=1)
+    picture = Image.fromarray(from_intensity(image, np.uint8)).convert("RGB")
+    picture = picture.resize((picture.width * HEIGHT // picture.height, HEIGHT))
+    return np.asarray(ImageOps.expand(picture, BORDER, "white"))
 
 
 noisy, scratched = sample("noisy"), sample("scratched")
-kspace = centred_fft(sample("phantom")) * sampling_pattern("radial:22", (SIDE, SIDE))
+kspace = centred_fft(sample("phantom")) * sampling_pattern("radial:22", (256, 256))
 before = [noisy, scratched, centred_ifft(kspace).real]
 after = [
     tvdd.denoise(noisy),
@@ -29,4 +30,4 @@ after = [
     tvdd.cs_recover(kspace, real=True),
 ]
 rows = [np.hstack([panel(image) for image in row]) for row in (before, [result.image for result in after])]
-Image.fromarray(from_intensity(np.vstack(rows), np.uint8)).save("docs/images/before-after.png", optimize=True)
+Image.fromarray(np.vstack(rows)).save("docs/images/before-after.png", optimize=True)

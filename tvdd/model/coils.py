@@ -2,7 +2,6 @@
 
 import functools
 import math
-import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -30,7 +29,7 @@ class Coils(Operator):
     def __init__(self, mask: Array, maps: Array, real: bool) -> None:
         self.shape, self.channels = mask.shape, 1 if real else 2
         self.norm = math.sqrt(float((np.abs(maps) ** 2).sum(axis=0).max()))
-        self.cost = len(maps)
+        self.cost, self._coils = len(maps), list(range(len(maps)))
         self._mask, self._measured, self._maps = mask.astype(np.complex64), np.flatnonzero(mask), maps
         # The transform and its inverse cancel along an axis that is measured in full, as a readout is.
         self._sampled_axes = [axis for axis in range(mask.ndim) if np.diff(mask, axis=axis).any()]
@@ -41,7 +40,7 @@ class Coils(Operator):
         def measure(coil: int) -> Array:
             return fft.fftn(self._seen_by(coil, values), norm="ortho", **IN_PLACE).ravel()[self._measured]
 
-        return np.stack(self.each(measure, list(range(len(self._maps)))))
+        return np.stack(self.each(measure, self._coils))
 
     def adjoint(self, data: Array) -> Array:
         def back_project(coil: int) -> Array:
@@ -65,10 +64,12 @@ class Coils(Operator):
         return np.multiply(self._maps[coil], values, dtype=np.result_type(values, np.complex64))
 
     def _combined(self, image_of: Callable[[int], Array]) -> Array:
-        images = self.each(
-            lambda coil: operator.imul(image_of(coil), self._maps[coil].conj()), list(range(len(self._maps)))
-        )
-        return to_channels(functools.reduce(operator.iadd, images))[: self.channels]
+        def weighted(coil: int) -> Array:
+            image = image_of(coil)
+            image *= self._maps[coil].conj()
+            return image
+
+        return to_channels(functools.reduce(np.add, self.each(weighted, self._coils)))[: self.channels]
 
 
 def estimate_maps(kspace: Array, measured: Array) -> Array:
