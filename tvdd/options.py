@@ -101,7 +101,10 @@ class Settings:
         if check_number("tol", self.tol) >= 1:
             raise InputError(f"`tol` is a relative gap and must be below 1, not {self.tol}")
         for name in ("max_iter", "stripes", "overlap", "workers", "inner_iter", "strip_width"):
-            _check_count(name, getattr(self, name), least=2 if name == "strip_width" else 1)
+            if (count := getattr(self, name)) is not None:
+                object.__setattr__(self, name, _check_count(name, count, least=2 if name == "strip_width" else 1))
+        if not isinstance(self.work_dir, str | os.PathLike | None):
+            raise InputError(f"`work_dir` must be the path of a folder, not {self.work_dir!r}")
         if self.callback is not None and not callable(self.callback):
             raise InputError("`callback` must be a function of one record")
         if self.method == "primal-dual":
@@ -145,6 +148,7 @@ def check_number(name: str, value: object, *, zero: bool = True) -> float:
     return number
 
 
-def _check_count(name: str, value: object, least: int) -> None:
-    if value is not None and (not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least):
+def _check_count(name: str, value: object, least: int) -> int:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"`{name}` must be a whole number ≥ {least}, not {value!r}")
+    return int(value)

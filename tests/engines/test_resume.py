@@ -11,7 +11,7 @@ import tvdd
 from tests.images import blocky, scattered
 
 IMAGE, MISSING = blocky((61, 47)), scattered((61, 47))
-OPTIONS = {"overlap": 16, "stripes": 3, "workers": 1}
+OPTIONS = {"overlap": np.int64(16), "stripes": np.int64(3), "workers": 1}
 
 
 def run(work_dir=None, image=IMAGE, missing=MISSING, **options):
@@ -51,7 +51,7 @@ def test_a_killed_run_continues_to_the_same_result(tmp_path, pytestconfig):
     expected, _ = run()
     killed = subprocess.run([sys.executable, "-c", KILLED_MID_WRITE, tmp_path], cwd=pytestconfig.rootpath)
     assert killed.returncode == -signal.SIGKILL
-    result, first = run(tmp_path, stripes=None, workers=2)
+    result, first = run(tmp_path, stripes=None, workers=2, memory="300kB")
     assert first == 32
     np.testing.assert_array_equal(result.image, expected.image)
     assert [row.energy for row in result.history] == pytest.approx([row.energy for row in expected.history])

@@ -1,3 +1,4 @@
+import dask.array
 import numpy as np
 import pytest
 from skimage.restoration import denoise_tv_chambolle
@@ -163,6 +164,27 @@ def test_out_takes_the_result_in_its_own_type():
     np.testing.assert_array_equal(out, np.rint(tvdd.denoise(image, 0.1).image * 255))
 
 
+def test_an_alpha_lost_beside_an_outlier_is_pointed_out():
+    image = blocky((7, 9))
+    image[0, 0] = 1e20
+    with pytest.warns(tvdd.TvddWarning, match="lost in rounding"):
+        tvdd.denoise(image, 0.1, max_iter=1)
+
+
+def test_a_copy_too_large_for_memory_goes_to_a_file():
+    result = tvdd.denoise(blocky((70, 90)), 0, memory="20kB")
+    assert isinstance(result.image, np.memmap)
+    np.testing.assert_array_equal(result.image, blocky((70, 90)))
+
+
+def test_a_map_is_read_even_if_its_name_has_passed_to_another_file(tmp_path):
+    np.save(tmp_path / "image.npy", blocky((7, 9)))
+    mapped = np.load(tmp_path / "image.npy", mmap_mode="r")
+    np.save(tmp_path / "other.npy", np.ones((7, 9)))
+    (tmp_path / "other.npy").replace(tmp_path / "image.npy")
+    np.testing.assert_array_equal(tvdd.denoise(mapped, 0).image, blocky((7, 9)))
+
+
 GREY = blocky((7, 9))
 
 
@@ -187,6 +209,11 @@ GREY = blocky((7, 9))
         (GREY, {"spacing": (1, 0)}, "`spacing`"),
         (GREY, {"memory": "plenty"}, "`memory`"),
         (GREY, {"out": GREY}, "the image itself"),
+        (GREY, {"out": np.broadcast_to(0.0, GREY.shape)}, "writable"),
+        (GREY, {"out": dask.array.zeros(GREY.shape)}, "cannot be a Dask array"),
+        (GREY, {"work_dir": True}, "`work_dir`"),
+        (np.where(GREY > 0.9, -3.4e38, GREY), {"alpha": 0.1}, "no data"),
+        (np.where(GREY > 0.9, -1.7e308, GREY), {}, "no data"),
         (GREY, {"out": GREY.T.copy()}, "shape"),
         (np.zeros((2,) * 5), {}, "5 spatial axes"),
         (np.zeros((0, 3)), {}, "at least one sample"),

@@ -7,6 +7,7 @@ the next. It changes nothing else, so it can run anywhere, and twice.
 import dataclasses
 import functools
 import math
+import os
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -48,6 +49,8 @@ def on_disk(problem: PointwiseProblem, settings: Settings, workers: Workers) -> 
                 folder = stack.enter_context(state.resumable_folder(place, name))
             yield DiskEngine(problem, settings, workers, folder, name)
     except OSError as error:
+        if error.filename is not None and not Path(os.fsdecode(error.filename)).is_relative_to(place):
+            raise  # The input's, the output's or the callback's.
         shared = ", on storage that all the workers share" if workers.client else ""
         raise InputError(
             f"cannot keep the state in {place} ({error}): choose a `work_dir` with room{shared}"
@@ -58,8 +61,7 @@ def _describe(problem: PointwiseProblem, settings: Settings) -> list[Any]:
     samples = problem.samples
     data = [problem.survey.digest.hex(), samples.array.shape, samples.array.dtype.str, samples.channel_axis]
     model = [repr(problem.region), problem.alpha, problem.fidelity, dataclasses.astuple(problem.regularizer)]
-    counts = [None if count is None else int(count) for count in (settings.max_iter, settings.overlap)]
-    return [data, model, problem.dtype.str, float(settings.tol), counts]
+    return [data, model, problem.dtype.str, float(settings.tol), [settings.max_iter, settings.overlap]]
 
 
 def disk_plan(problem: PointwiseProblem, settings: Settings, at_once: int, budget: float) -> Plan:

@@ -26,7 +26,11 @@ def unmapped(array: Any) -> Any:
         return array
     array.flush()
     order: Any = "C" if array.flags.c_contiguous else "F"
-    return RawArray(Path(array.filename), array.shape, array.dtype, array.offset, order)
+    raw = RawArray(Path(array.filename), array.shape, array.dtype, array.offset, order)
+    # The name may have passed to another file since the map was made.
+    middle = tuple(slice(size // 2, min(size, size // 2 + 8)) for size in array.shape)
+    whole_file = raw.path.stat().st_size >= array.offset + array.nbytes
+    return raw if whole_file and raw[middle].tobytes() == array[middle].tobytes() else array
 
 
 def is_shared(array: Any) -> bool:

@@ -18,6 +18,8 @@ def readable(array: Any, name: str) -> Readable:
     """An array of numbers, left on disk if that is where it is."""
     if isinstance(array, np.ma.MaskedArray) and np.ma.is_masked(array):
         raise InputError(f"the {name} is a masked array: pass its data, and give its mask to inpaint")
+    if hasattr(array, "toarray"):  # SciPy's sparse arrays.
+        array = array.toarray()
     lazy = isinstance(getattr(array, "dtype", None), np.dtype) and not hasattr(array, "iloc")
     if not (lazy and array.shape) or isinstance(array, np.matrix | np.ma.MaskedArray):
         try:
@@ -65,7 +67,10 @@ def check_space(shape: tuple[int, ...], settings: Settings) -> None:
 def check_out(out: Any, shape: tuple[int, ...], is_complex: bool) -> None:
     if out is None:
         return
-    if tuple(getattr(out, "shape", ())) != shape or not hasattr(out, "__setitem__"):
+    if hasattr(out, "dask"):  # Assigning to one rewrites its graph, which threads cannot share.
+        raise InputError("`out` cannot be a Dask array: give a Zarr array or a memory map")
+    writable = out.flags.writeable if isinstance(out, np.ndarray) else hasattr(out, "__setitem__")
+    if tuple(getattr(out, "shape", ())) != shape or not writable:
         raise InputError(f"`out` must be a writable array of shape {shape}")
     if is_complex and out.dtype.kind != "c":
         raise InputError(f"the result is complex, and `out` holds {out.dtype}: give a complex array")

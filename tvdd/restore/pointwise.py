@@ -1,21 +1,17 @@
 """Denoising and inpainting: the tasks that stripes solve on their own, at any size."""
 
-import functools
-import math
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from tvdd.arrays import Box, Readable, Writable, crop, from_intensity, grow, to_intensity, whole
+from tvdd.arrays import Box, Readable, grow, whole
 from tvdd.engines.base import piece_size
 from tvdd.engines.block import PIECE
 from tvdd.engines.sharing import shared
 from tvdd.engines.workers import Workers, open_workers
 from tvdd.errors import InputError, dimensions, warn
 from tvdd.kernels.grid import ABSOLUTE, FIXED, KULLBACK_LEIBLER, SQUARED
-from tvdd.model.energy import Energy
 from tvdd.model.holes import surroundings
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.regularizer import Regularizer
@@ -23,9 +19,9 @@ from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Noise, Options, Settings, check_noise, check_number, denoising_tol
 from tvdd.restore.arguments import given_alpha, image_samples, readable
+from tvdd.restore.unchanged import unchanged
 from tvdd.result import Result
 from tvdd.solvers.dispatch import solve_pointwise
-from tvdd.solvers.loop import Monitor
 from tvdd.tuning.denoising import denoising_alpha
 
 FIDELITIES = {"gaussian": SQUARED, "impulse": ABSOLUTE, "poisson": KULLBACK_LEIBLER}
@@ -35,6 +31,8 @@ DENOISING_SECOND_ORDER = 2.0
 # Fills are alike from 0.1 to 0.35 and 0.3 dB worse at 0.5. Within that range, larger converges sooner.
 INPAINTING_SECOND_ORDER = 0.3
 PAPER_INPAINTING_ALPHA = 0.01
+WIDEST_RANGE, LEAST_RELATIVE_ALPHA = 1e30, 1e-10
+NO_DATA = "if the extremes mean no data, set them to NaN and fill them with inpaint"
 
 
 def denoise(
@@ -86,10 +84,11 @@ def denoise(
             raise InputError("`noise` poisson needs counts, but the image has negative or complex values")
         problem = PointwiseProblem(samples, survey, region, 1.0, regularizer, FIDELITIES[noise])
         if chosen is None:
+            _check_range(survey)
             chosen = denoising_alpha(problem, sigma)
         if chosen == 0:
-            return _unchanged(problem, 0.0, settings, workers)
-        return solve_pointwise(replace(problem, alpha=chosen), settings, workers)
+            return unchanged(problem, 0.0, settings, workers)
+        return _solve(replace(problem, alpha=chosen), settings, workers)
 
 
 def inpaint(
@@ -143,12 +142,12 @@ def inpaint(
         if survey.holes is None:
             warn("no pixel is missing, so " + ("the image is only denoised" if alpha else "nothing was changed"))
         if alpha is not None:
-            return solve_pointwise(PointwiseProblem(samples, survey, region, alpha, regularizer), settings, workers)
+            return _solve(PointwiseProblem(samples, survey, region, alpha, regularizer), settings, workers)
         if survey.holes is None:
-            return _unchanged(PointwiseProblem(samples, survey, region, 1.0, regularizer), None, settings, workers)
+            return unchanged(PointwiseProblem(samples, survey, region, 1.0, regularizer), None, settings, workers)
         if (around := grow(survey.holes, surroundings(regularizer), samples.shape)) != region:
             survey = _survey(samples, around, settings, workers)
-        return solve_pointwise(PointwiseProblem(samples, survey, around, 0.5, regularizer, FIXED), settings, workers)
+        return _solve(PointwiseProblem(samples, survey, around, 0.5, regularizer, FIXED), settings, workers)
 
 
 def _hole_mask(mask: Any, shape: tuple[int, ...]) -> Readable:
@@ -162,27 +161,23 @@ def _hole_mask(mask: Any, shape: tuple[int, ...]) -> Readable:
 
 
 def _survey(samples: Samples, box: Box, settings: Settings, workers: Workers) -> Survey:
-    pieces = samples.pieces(box, piece_size(settings, PIECE if workers.client is None else 8 * PIECE))
-    return Survey.of(samples, pieces, workers.anywhere, digest=settings.work_dir is not None)
+    size, resumable = PIECE if workers.client is None else 8 * PIECE, settings.work_dir is not None
+    # The digest depends on the pieces, and must survive a change of `memory`.
+    pieces = samples.pieces(box, size if resumable else piece_size(settings, size))
+    return Survey.of(samples, pieces, workers.anywhere, digest=resumable)
 
 
-def _unchanged(problem: PointwiseProblem, alpha: float | None, settings: Settings, workers: Workers) -> Result:
-    """The result of a problem that its input solves."""
-    samples = problem.samples
-    out = np.empty(samples.array.shape, samples.result_type) if settings.out is None else settings.out
-    pieces = samples.pieces(whole(samples.shape), piece_size(settings, PIECE), stored_in=out)
-    variation = workers.locally(functools.partial(_copy_piece, problem, out), pieces)
-    monitor = Monitor(settings, max_iter=0)
-    monitor.log(0, Energy(0.0, 0.0 if alpha is None else math.fsum(variation), 0.0))
-    return monitor.result(out, alpha)
+def _solve(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
+    span = _check_range(problem.survey)
+    if problem.radius < LEAST_RELATIVE_ALPHA:
+        warn(f"the values span {span}, beside which α is lost in rounding: {NO_DATA}")
+    return solve_pointwise(problem, settings, workers)
 
 
-def _copy_piece(problem: PointwiseProblem, out: Writable, box: Box) -> float:
-    """Copy a box to `out`, exactly if the types agree, and return its share of the TV."""
-    samples, regularizer = problem.samples, problem.regularizer
-    stored = np.asarray(samples.array[samples.with_channels(box)])
-    same = stored.dtype.newbyteorder("=") == out.dtype.newbyteorder("=")
-    out[samples.with_channels(box)] = stored if same else from_intensity(to_intensity(stored), out.dtype)
-    around = grow(box, 1, samples.shape)
-    lengths = regularizer.lengths(regularizer.gradient(samples.intensities(around).astype(float)))
-    return float(crop(lengths, box, around).sum())
+def _check_range(survey: Survey) -> str:
+    """The range, as text. A marker such as −3.4e38 would take all the digits and nearly all the energy."""
+    low, high = float(survey.low.min()), float(survey.high.max())
+    span = f"{low:.3g} to {high:.3g}"
+    if high - low >= WIDEST_RANGE:
+        raise InputError(f"the values span {span}, too wide a range to work in: {NO_DATA}")
+    return span
