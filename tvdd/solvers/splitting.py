@@ -31,8 +31,8 @@ LOG_EVERY = 10
 MOST_REPAIRS = 12
 # Chosen by the work to a certified gap on a phantom, a head scan, an 8-coil brain and a blurred photograph.
 SMOOTHING = 0.06  # τα, for an image of unit range.
-# τ grows to that from here. A large τ at the start would throw u far off when T is ill-conditioned.
-FIRST_TAU, TAU_GROWTH = 10.0, 4.0
+# τ‖T‖² grows by this much an iteration until then. A large start would throw u off where T is ill-conditioned.
+TAU_GROWTH = 4.0
 RELAXATION = 1.7
 INNER_STEPS, MOST_INNER_STEPS = 24, 384  # A dearer operator starts with more, by the root of its cost.
 # The data step multiplies rounding errors by τ, so a smaller α than this needs double precision.
@@ -91,7 +91,7 @@ class _Iteration:
         self._problem = dataclasses.replace(problem, data=problem.data / scale, alpha=problem.alpha / scale)
         self._data = data_step(self._problem, start)
         self._final_tau, self._zoom = SMOOTHING / self._problem.alpha, 1.0
-        self._tau, self._growth = (tau / problem.operator.norm**2 for tau in (FIRST_TAU, TAU_GROWTH))
+        self._tau, self._growth = 0.0, TAU_GROWTH / problem.operator.norm**2
         self._inner_steps = round(INNER_STEPS * math.sqrt(problem.operator.cost))
         self.image, self._u = start, start.copy()
 
