@@ -1,0 +1,87 @@
+"""Scripts written against a release keep working, and what it stored keeps opening."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import tvdd
+from tests.released.cases import GREY, INTERRUPTED_AT, RUNS, interface
+from tvdd.cli import run
+
+RELEASE = Path(__file__).parent / "f64df65"
+THEN = json.loads((RELEASE / "interface.json").read_text())
+RESTORED = {"input", "output", "alpha", "energy", "lower_bound", "gap", "converged", "status", "iterations", "seconds"}
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_with_inputs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("a.npy", GREY)
+    np.save("stack.npy", [GREY, GREY[::-1]])
+
+
+def test_names_and_options_remain():
+    now = interface()
+    assert set(THEN["names"]) <= set(now["names"])
+    assert set(THEN["options"]) <= set(now["options"])
+    assert issubclass(tvdd.InputError, ValueError)
+    assert issubclass(tvdd.TvddWarning, UserWarning)
+
+
+@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind in ("functions", "classes") for name in THEN[kind]])
+def test_every_released_call_still_binds_alike(kind, name):
+    then, now = THEN[kind][name], interface()[kind][name]
+    positional = [parameter for parameter in then if parameter[1] == "POSITIONAL_OR_KEYWORD"]
+    assert now[: len(positional)] == positional
+    assert all(parameter in now for parameter in then)
+    assert not [parameter for parameter in now if parameter not in then and "_empty" in parameter[2]]
+
+
+@pytest.mark.parametrize("command", THEN["commands"])
+def test_flags_remain_and_no_new_one_is_required(command):
+    then, now = THEN["commands"][command], interface()["commands"][command]
+    assert {name: now.get(name) for name in then} == then
+    assert not [name for name, (_, required, _) in now.items() if required and name not in then]
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "keys"),
+    [
+        ("a.npy", 0, RESTORED),
+        ("a.npy --reference a.npy", 0, RESTORED | {"psnr", "ssim"}),
+        ("stack.npy --per-slice", 0, RESTORED | {"slices", "alphas"}),
+        ("a.npy --skip-existing -o stack.npy", 0, {"input", "output", "skipped"}),
+        ("missing.npy", 1, {"input", "error"}),
+        ("a.npy --tol 2", 2, set()),
+        ("a.npy --max-iter 1 --strict", 3, RESTORED),
+    ],
+)
+def test_exit_statuses_and_json_keys(words, status, keys, capsys):
+    assert run(["denoise", "--alpha", "0.1", "--json", *words.split()]) == status
+    assert keys <= set(json.loads(capsys.readouterr().out or "{}"))
+
+
+def test_the_log_keeps_its_columns_and_an_old_one_plots():
+    old = RELEASE / "a.energy.csv"
+    assert run(["denoise", "a.npy", "--alpha", "0.1", "--log", "new.csv"]) == 0
+    assert Path("new.csv").read_text().splitlines()[0] == old.read_text().splitlines()[0]
+    assert run(["plot", str(old), "-o", "energy.png"]) == 0
+    with Image.open("energy.png") as figure:
+        assert np.ptp(figure.convert("L")) > 200
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_an_interrupted_run_of_the_release_resumes(name):
+    shutil.copytree(RELEASE / "state" / name, "state")
+    (saved,) = Path("state").glob("*/progress.json")
+    history, seen = json.loads(saved.read_text())["history"], []
+    result = RUNS[name](work_dir="state", callback=seen.append)
+    assert seen[0].iteration > INTERRUPTED_AT
+    assert [row.energy for row in result.history[: len(history)]] == [row[2] for row in history]
+    assert result.converged
+    assert result.energy == pytest.approx(THEN["energies"][name], rel=1e-3)
+    assert not list(Path("state").iterdir())
