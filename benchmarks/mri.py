@@ -16,8 +16,8 @@ from benchmarks import measure
 from benchmarks.inputs import phantom
 from benchmarks.quality_cases import psnr
 from tvdd.arrays import Array
-from tvdd.model.fourier import centred_fft
-from tvdd.model.patterns import sampling_pattern
+from tvdd.model.operators.fourier import centred_fft
+from tvdd.model.operators.patterns import sampling_pattern
 
 ALPHA = 0.004
 # BART's ADMM penalty, and its conjugate-gradient steps per iteration. Its defaults are 0.5 and 10.

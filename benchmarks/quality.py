@@ -17,7 +17,7 @@ import tvdd
 from benchmarks import quality_cases as cases
 from benchmarks.quality_cases import channel_axis, eight_bit, psnr
 from tvdd.arrays import Array
-from tvdd.model.blur import named_psf
+from tvdd.model.operators.blur import named_psf
 
 GROUPS = {"fitted": cases.FITTED, "others": cases.OTHERS}
 OPENCV = importlib.util.find_spec("cv2") is not None

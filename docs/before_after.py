@@ -5,8 +5,8 @@ from PIL import Image, ImageOps
 
 import tvdd
 from tvdd.arrays import Array, from_intensity, to_intensity
-from tvdd.model.fourier import centred_fft, centred_ifft
-from tvdd.model.patterns import sampling_pattern
+from tvdd.model.operators.fourier import centred_fft, centred_ifft
+from tvdd.model.operators.patterns import sampling_pattern
 
 HEIGHT, BORDER = 256, 3
 

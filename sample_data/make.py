@@ -8,8 +8,8 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from skimage import data, transform, util
 
-from tvdd.model.fourier import centred_fft
-from tvdd.model.patterns import sampling_pattern
+from tvdd.model.operators.fourier import centred_fft
+from tvdd.model.operators.patterns import sampling_pattern
 
 
 def save(path: Path, picture: np.ndarray) -> None:

@@ -59,7 +59,7 @@ class RawArray:
     def read_into(self, values: Array, box: Box) -> None:
         step = 1 if self.order == "C" else -1
         span = piece_shape(self.shape[::step], MAPPED_BYTES // self.dtype.itemsize)[::step]
-        for piece in tiles(box, span):
+        for piece in subdivide(box, span):
             mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
             values[within(piece, box)] = mapped[piece]
 
@@ -73,7 +73,7 @@ class RawArray:
             shape, box, values = shape[::-1], box[::-1], values.T
         cut = max((axis for axis, size in enumerate(box_shape(box)) if size < shape[axis]), default=0)
         with self.path.open("r+b") as file:
-            for run in tiles(box, (1,) * cut + piece_shape(box_shape(box)[cut:], 1 << 18)):
+            for run in subdivide(box, (1,) * cut + piece_shape(box_shape(box)[cut:], 1 << 18)):
                 start = np.ravel_multi_index([side.start for side in run], shape)
                 file.seek(self.offset + int(start) * self.dtype.itemsize)
                 file.write(np.ascontiguousarray(values[within(run, box)], self.dtype).view(np.uint8).data)
@@ -107,7 +107,7 @@ def grow(box: Box, margin: int, shape: Sequence[int]) -> Box:
     return intersect(tuple(slice(side.start - margin, side.stop + margin) for side in box), whole(shape))
 
 
-def tiles(box: Box, span: Sequence[int]) -> Iterator[Box]:
+def subdivide(box: Box, span: Sequence[int]) -> Iterator[Box]:
     """Cut a box into pieces of shape `span`, or less at its far sides."""
     cuts = [
         [slice(start, min(start + step, side.stop)) for start in range(side.start, side.stop, step)]
@@ -134,7 +134,7 @@ def storage_unit(array: Readable | Writable) -> tuple[int, ...] | None:
 
 def pieces(shape: Sequence[int], samples: int = 1 << 22) -> Iterator[Box]:
     """Boxes that cover an array, for passes that must not hold all of it."""
-    return tiles(whole(shape), piece_shape(shape, samples))
+    return subdivide(whole(shape), piece_shape(shape, samples))
 
 
 def full_scale(dtype: DTypeLike) -> int:

@@ -1,4 +1,4 @@
-"""Cutting a domain into overlapping stripes, and stripes into blocks."""
+"""Cutting a domain into overlapping stripes: along its rows and, where that is not enough, further axes."""
 
 import itertools
 import math
@@ -11,9 +11,9 @@ from tvdd.errors import InputError
 
 @dataclass(frozen=True)
 class Decomposition:
-    """`region` cut into `counts[axis]` near-equal parts along each axis. Every sample has one owner.
+    """`region` cut into `counts[axis]` near-equal stripes along each axis. Every sample has one owner.
 
-    A part's window is the part and `halo` more samples on each inner side.
+    A stripe's window is the stripe and `halo` more samples on each inner side.
     """
 
     region: Box
@@ -21,14 +21,14 @@ class Decomposition:
     halo: int
 
     @property
-    def parts(self) -> list[Box]:
+    def stripes(self) -> list[Box]:
         return list(itertools.product(*(self._cuts(axis) for axis in range(len(self.counts)))))
 
-    def window(self, part: Box) -> Box:
-        return intersect(tuple(slice(s.start - self.halo, s.stop + self.halo) for s in part), self.region)
+    def window(self, stripe: Box) -> Box:
+        return intersect(tuple(slice(s.start - self.halo, s.stop + self.halo) for s in stripe), self.region)
 
     def owners(self, box: Box) -> list[tuple[int, Box]]:
-        """The index and the extent of each part that meets a box."""
+        """The index and the extent of each stripe that meets a box."""
         meeting = [
             [(k, cut) for k, cut in enumerate(self._cuts(axis)) if cut.start < side.stop and side.start < cut.stop]
             for axis, side in enumerate(box)
@@ -42,8 +42,8 @@ class Decomposition:
         return owners
 
     @property
-    def part_shape(self) -> tuple[int, ...]:
-        """The shape of the largest part."""
+    def stripe_shape(self) -> tuple[int, ...]:
+        """The shape of the largest stripe."""
         return tuple(math.ceil(size / count) for size, count in zip(box_shape(self.region), self.counts, strict=True))
 
     @property
@@ -51,7 +51,7 @@ class Decomposition:
         """The shape of the largest window."""
         return tuple(
             span + self.halo * min(2, count - 1) if span + self.halo * min(2, count - 1) < size else size
-            for size, span, count in zip(box_shape(self.region), self.part_shape, self.counts, strict=True)
+            for size, span, count in zip(box_shape(self.region), self.stripe_shape, self.counts, strict=True)
         )
 
     @property
@@ -63,14 +63,14 @@ class Decomposition:
     def refined(
         self, axes: Sequence[int], enough: Callable[["Decomposition"], bool], least: int = 1
     ) -> "Decomposition":
-        """Cut the longest of those axes until that is enough, or parts would be shorter than `least`."""
+        """Cut the longest of those axes until that is enough, or stripes would be shorter than `least`."""
         split, shape = self, box_shape(self.region)
         while not enough(split):
             open_axes = [axis for axis in axes if shape[axis] // (split.counts[axis] + 1) >= least]
             if not open_axes:
                 break
             counts = list(split.counts)
-            counts[max(open_axes, key=split.part_shape.__getitem__)] += 1
+            counts[max(open_axes, key=split.stripe_shape.__getitem__)] += 1
             split = Decomposition(self.region, tuple(counts), self.halo)
         return split
 

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 from tvdd import io
-from tvdd.arrays import from_intensity, tiles, to_intensity, whole
+from tvdd.arrays import from_intensity, subdivide, to_intensity, whole
 from tvdd.errors import InputError
 from tvdd.io import limits, views
 
@@ -96,7 +96,7 @@ def test_boxes_from_threads_equal_one_write(tmp_path, noise, everything_is_large
             writer[box] = from_intensity(to_intensity(reader[box]), writer.dtype)
 
         with ThreadPoolExecutor(3) as pool:
-            list(pool.map(move, tiles(whole(values.shape), getattr(writer, "chunks", (9, 13)))))
+            list(pool.map(move, subdivide(whole(values.shape), getattr(writer, "chunks", (9, 13)))))
         assert not output.path.exists()
     expected, notes = write(tmp_path / f"c.{suffix}", values, dtype=dtype)
     assert_array_equal(io.read(output.path).load(), expected, strict=True)

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from tests import oracle
 from tests.images import complex_blocky, scattered
-from tvdd.model.blur import Blur
-from tvdd.model.coils import Coils
-from tvdd.model.fourier import Fourier, to_centre, to_corner
-from tvdd.model.matrix import Matrix
+from tvdd.model.operators.blur import Blur
+from tvdd.model.operators.coils import Coils
+from tvdd.model.operators.fourier import Fourier, to_centre, to_corner
+from tvdd.model.operators.matrix import Matrix
 from tvdd.model.regularizer import Regularizer
 
 shapes = st.lists(st.integers(1, 6), min_size=1, max_size=4).map(tuple)

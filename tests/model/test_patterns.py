@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tvdd.model.patterns import sampling_pattern
+from tvdd.model.operators.patterns import sampling_pattern
 
 
 def test_two_radial_lines_are_the_axes():

@@ -5,7 +5,7 @@ from scipy import ndimage, signal
 import tvdd
 from tests import oracle
 from tests.images import blocky, psnr
-from tvdd.model.blur import named_psf
+from tvdd.model.operators.blur import named_psf
 
 
 @pytest.mark.parametrize("regularizer", ["tv", "anisotropic"])

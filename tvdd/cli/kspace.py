@@ -127,7 +127,7 @@ class _Scan:
         return [None, *range(self.samples.ndim - 1)] if self.has_coils else [*range(self.samples.ndim)]
 
     def kspace(self, page: Page) -> Array:
-        from tvdd.model.fourier import centred_fft
+        from tvdd.model.operators.fourier import centred_fft
 
         values = cut(self.samples, page, self._axes)
         if values.dtype.kind == "c":
@@ -150,7 +150,7 @@ class _Scan:
 
     def zero_filled(self, page: Page) -> Array:
         """What the measurements show with no restoration, for the preview."""
-        from tvdd.model.fourier import centred_ifft
+        from tvdd.model.operators.fourier import centred_ifft
         from tvdd.restore.fourier import sampling_mask
 
         coils, mask = self.kspace(page), self.mask_of(page)

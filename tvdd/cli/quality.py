@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from tvdd import io
-from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, tiles, to_intensity
+from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, subdivide, to_intensity
 from tvdd.cli import interrupts
 from tvdd.errors import InputError, dimensions
 from tvdd.io.levels import DARKEST_PEAK, SLACK, is_unit_range
@@ -84,7 +84,7 @@ def _windows(shape: tuple[int, ...], channel_axis: int | None) -> Iterator[tuple
         return
     centres = tuple(slice(reach, size - reach) for size, reach in zip(shape, reaches, strict=True))
     sizes = [size if reach else 1 for size, reach in zip(box_shape(centres), reaches, strict=True)]
-    for box in tiles(centres, piece_shape(sizes, PIECE, [4 * reach or 1 for reach in reaches])):
+    for box in subdivide(centres, piece_shape(sizes, PIECE, [4 * reach or 1 for reach in reaches])):
         yield tuple(slice(s.start - r, s.stop + r) for s, r in zip(box, reaches, strict=True)), _size(box)
 
 

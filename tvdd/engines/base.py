@@ -18,7 +18,7 @@ from tvdd.resources import parse_size
 
 @dataclass(frozen=True)
 class Plan:
-    """How a problem is split, and how many steps its parts take between swaps."""
+    """How a problem is split, and how many steps its stripes take between swaps."""
 
     split: Decomposition
     steps: int

@@ -73,20 +73,20 @@ class Block:
         measure(self._grid, self._beta, lanes, self._beta if self.problem.certified else None)
         return Sums.total(lanes.T.tolist())
 
-    def part(self, view: Array, box: Box) -> Array:
+    def crop(self, view: Array, box: Box) -> Array:
         """A box, in the image's coordinates, of one of the views."""
         return crop(view, box, self.window)
 
     def _load(self, flags: Array) -> None:
         problem = self.problem
         for piece in problem.samples.pieces(self.window, PIECE):
-            self._load_piece(piece, self.part(flags, piece))
-        self.part(flags, self.owned)[...] |= grid.OWNED
+            self._load_piece(piece, self.crop(flags, piece))
+        self.crop(flags, self.owned)[...] |= grid.OWNED
         for axis in range(flags.ndim):
             np.moveaxis(flags, axis, 0)[-1:] &= ~np.uint8(1 << axis)
 
     def _load_piece(self, piece: Box, flags: Array) -> None:
-        problem, data, links = self.problem, self.part(self.data, piece), np.uint8((1 << len(piece)) - 1)
+        problem, data, links = self.problem, self.crop(self.data, piece), np.uint8((1 << len(piece)) - 1)
         if problem.survey.holes is None:
             problem.normalise(problem.samples.read(piece)[0], data)
             flags[...] = grid.KNOWN | links
@@ -96,4 +96,4 @@ class Block:
             data[...] = crop(values, piece, around)
             counted = holes.counted(problem, missing) if problem.fidelity == grid.FIXED else True
             flags[...] = crop(~missing * np.uint8(grid.KNOWN) | counted * links, piece, around)
-        self.part(self.image, piece)[...] = data
+        self.crop(self.image, piece)[...] = data

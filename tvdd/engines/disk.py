@@ -1,6 +1,6 @@
 """Stripes kept in files between rounds, and advanced by threads or by a cluster's workers.
 
-A task reads its window from the last round's files, its own and its neighbours', and writes its part for
+A task reads its window from the last round's files, its own and its neighbours', and writes its stripe for
 the next. It changes nothing else, so it can run anywhere, and twice.
 """
 
@@ -58,9 +58,13 @@ def on_disk(problem: PointwiseProblem, settings: Settings, workers: Workers) -> 
 
 
 def _describe(problem: PointwiseProblem, settings: Settings) -> list[Any]:
-    samples = problem.samples
+    """What the fingerprint covers. Saved state is found by it, so a job that ran before must keep its text."""
+    samples, regularizer = problem.samples, problem.regularizer
+    sides = [f"slice({side.start}, {side.stop}, None)" for side in problem.region]
+    region = f"({', '.join(sides)}{',' * (len(sides) == 1)})"
     data = [problem.survey.digest.hex(), samples.array.shape, samples.array.dtype.str, samples.channel_axis]
-    model = [repr(problem.region), problem.alpha, problem.fidelity, dataclasses.astuple(problem.regularizer)]
+    penalty = [regularizer.weights, regularizer.isotropic, regularizer.second_order]
+    model = [region, problem.alpha, problem.fidelity, penalty]
     return [data, model, problem.dtype.str, float(settings.tol), [settings.max_iter, settings.overlap]]
 
 
@@ -99,12 +103,12 @@ class Round:
     split: Decomposition
     folder: Path
 
-    def file(self, index: int, part: Box) -> RawArray:
-        shape = (field_counts(self.problem)[0], *box_shape(part))
+    def file(self, index: int, stripe: Box) -> RawArray:
+        shape = (field_counts(self.problem)[0], *box_shape(stripe))
         return RawArray(self.folder / f"{index}.raw", shape, self.problem.dtype)
 
     def is_whole(self) -> bool:
-        files = [self.file(index, part) for index, part in enumerate(self.split.parts)]
+        files = [self.file(index, stripe) for index, stripe in enumerate(self.split.stripes)]
         return all(
             file.path.is_file() and file.path.stat().st_size == math.prod(file.shape) * file.dtype.itemsize
             for file in files
@@ -112,10 +116,10 @@ class Round:
 
     def read_into(self, values: Array, box: Box) -> None:
         """Fill `values` with the first fields of the state in a box."""
-        for index, part in self.split.owners(box):
-            shared = intersect(part, box)
-            stored = (slice(0, len(values)), *within(shared, part))
-            self.file(index, part).read_into(crop(values, shared, box), stored)
+        for index, stripe in self.split.owners(box):
+            shared = intersect(stripe, box)
+            stored = (slice(0, len(values)), *within(shared, stripe))
+            self.file(index, stripe).read_into(crop(values, shared, box), stored)
 
     def image(self, box: Box) -> Array:
         values = np.empty((self.problem.samples.channels, *box_shape(box)), self.problem.dtype)
@@ -130,14 +134,14 @@ class Round:
         partial.replace(self.folder / f"{index}.raw")
 
 
-def _advance_part(last: Round | None, following: Round, steps: Array, task: tuple[int, Box]) -> Sums:
-    index, part = task
-    block = Block(following.problem, part, following.split.window(part))
+def _advance_stripe(last: Round | None, following: Round, steps: Array, task: tuple[int, Box]) -> Sums:
+    index, stripe = task
+    block = Block(following.problem, stripe, following.split.window(stripe))
     if last is not None:
         last.read_into(block.state, block.window)
     if len(steps):
         block.advance(steps)
-        following.write(index, block.part(block.state, part))
+        following.write(index, block.crop(block.state, stripe))
     return block.measure()
 
 
@@ -163,8 +167,8 @@ class DiskEngine(Engine):
     def round(self, steps: Array) -> Sums:
         last, following = self._round(self._number) if self._number else None, self._round(self._number + 1)
         following.folder.mkdir(exist_ok=True)
-        task = functools.partial(_advance_part, last, following, steps)
-        sums = self._workers.anywhere(task, list(enumerate(self.plan.split.parts)))
+        task = functools.partial(_advance_stripe, last, following, steps)
+        sums = self._workers.anywhere(task, list(enumerate(self.plan.split.stripes)))
         self._number += bool(len(steps))
         return Sums.total(sums)
 

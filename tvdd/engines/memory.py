@@ -48,11 +48,11 @@ class MemoryEngine(Engine):
     def __init__(self, problem: PointwiseProblem, plan: Plan, workers: Workers) -> None:
         self.problem, self.plan, self._each = problem, plan, workers.locally
         self.blocks: list[Block] = self._each(
-            lambda part: Block(problem, part, plan.split.window(part)), plan.split.parts
+            lambda stripe: Block(problem, stripe, plan.split.window(stripe)), plan.split.stripes
         )
         self._overlaps = [
             [
-                (block.part(block.state, shared), owner.part(owner.state, shared))
+                (block.crop(block.state, shared), owner.crop(owner.state, shared))
                 for owner, shared in self._owners(block.window)
                 if owner is not block
             ]
@@ -84,11 +84,11 @@ class MemoryEngine(Engine):
     def gather(self, view: str, box: Box | None = None) -> Array:
         """One of the blocks' views, joined over a box or the whole region. It may share a block's memory."""
         box = box or self.problem.region
-        parts = [(owner.part(getattr(owner, view), shared), shared) for owner, shared in self._owners(box)]
-        if len(parts) == 1:
-            return parts[0][0]
-        joined = np.empty(parts[0][0].shape[: -len(box)] + box_shape(box), self.problem.dtype)
-        for values, shared in parts:
+        stripes = [(owner.crop(getattr(owner, view), shared), shared) for owner, shared in self._owners(box)]
+        if len(stripes) == 1:
+            return stripes[0][0]
+        joined = np.empty(stripes[0][0].shape[: -len(box)] + box_shape(box), self.problem.dtype)
+        for values, shared in stripes:
             crop(joined, shared, box)[...] = values
         return joined
 
@@ -109,7 +109,7 @@ class MemoryEngine(Engine):
         return results
 
     def _owners(self, box: Box) -> list[tuple[Block, Box]]:
-        return [(self.blocks[index], intersect(part, box)) for index, part in self.plan.split.owners(box)]
+        return [(self.blocks[index], intersect(stripe, box)) for index, stripe in self.plan.split.owners(box)]
 
 
 def _copy(pairs: list[tuple[Array, Array]]) -> None:

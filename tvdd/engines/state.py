@@ -1,7 +1,7 @@
 """The folder in which a run keeps its state.
 
     tvdd-<fingerprint>/progress.json     the last whole round, the split, the step size and the log so far
-    tvdd-<fingerprint>/round-<n>/<k>.raw the state of part k after round n, as plain C-ordered floats
+    tvdd-<fingerprint>/round-<n>/<k>.raw the state of stripe k after round n, as plain C-ordered floats
 
 A round is written beside the one before it, and only then does progress.json move on, by a rename.
 So a kill at any moment leaves one whole round.

@@ -29,7 +29,7 @@ def write_log(path: str | os.PathLike[str], history: Iterable[Record]) -> None:
 
 def read_log(path: str | os.PathLike[str]) -> tuple[Record, ...]:
     """Read a log, also after a spreadsheet has saved it in its own way."""
-    from tvdd.io.formats.table import read_table
+    from tvdd.io.formats.table.parser import read_table
 
     with blame(Path(path), "read"):
         table = read_table(Path(path))

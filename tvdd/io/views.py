@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, Readable, Writable, box_shape, piece_shape, tiles, whole
+from tvdd.arrays import Array, Box, Readable, Writable, box_shape, piece_shape, subdivide, whole
 from tvdd.io.errors import blame
 
 PIECE_SAMPLES = 1 << 22
@@ -22,7 +22,7 @@ def load(source: Readable) -> Array:
 def boxes(array: Readable | Writable) -> list[Box]:
     """Boxes that cover an array without cutting through its chunks, if it has any."""
     unit = getattr(array, "shards", None) or getattr(array, "chunks", None)
-    return list(tiles(whole(array.shape), piece_shape(array.shape, PIECE_SAMPLES, unit)))
+    return list(subdivide(whole(array.shape), piece_shape(array.shape, PIECE_SAMPLES, unit)))
 
 
 def copy(source: Readable, target: Writable) -> None:

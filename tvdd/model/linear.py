@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.model.operators import Operator
+from tvdd.model.operators.base import Operator
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import per_channel
 

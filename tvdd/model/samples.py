@@ -18,7 +18,7 @@ from tvdd.arrays import (
     full_scale,
     piece_shape,
     storage_unit,
-    tiles,
+    subdivide,
     to_intensity,
     whole,
 )
@@ -86,7 +86,7 @@ class Samples:
         """Pieces of about that many values that cover a box. In the whole image, none cuts a stored chunk."""
         unit = storage_unit(self.array if stored_in is None else stored_in)
         span = piece_shape(box_shape(box), samples // self.channels, unit and self._spatial(unit))
-        return list(tiles(box, span))
+        return list(subdivide(box, span))
 
     def _spatial(self, sizes: Sequence[int]) -> tuple[int, ...]:
         return tuple(int(size) for axis, size in enumerate(sizes) if axis != self.channel_axis)

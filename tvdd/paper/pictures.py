@@ -12,9 +12,9 @@ from skimage import color, data, metrics, transform
 
 from tvdd.arrays import Array
 from tvdd.engines.workers import open_workers
-from tvdd.model.fourier import Fourier
 from tvdd.model.linear import LinearProblem
-from tvdd.model.patterns import sampling_pattern
+from tvdd.model.operators.fourier import Fourier
+from tvdd.model.operators.patterns import sampling_pattern
 from tvdd.model.regularizer import Regularizer
 from tvdd.options import Method, Settings
 from tvdd.paper.drawing import METHOD_COLOURS, chart, letter, mark_overlaps, panels, show

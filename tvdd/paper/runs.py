@@ -9,7 +9,7 @@ import numpy as np
 from tvdd.arrays import Array
 from tvdd.engines.workers import open_workers
 from tvdd.model.linear import LinearProblem
-from tvdd.model.mask import Mask
+from tvdd.model.operators.mask import Mask
 from tvdd.model.regularizer import Regularizer
 from tvdd.options import Settings
 from tvdd.solvers.subspace.sweeps import Iteration

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from tvdd.arrays import Array, crop
 from tvdd.errors import InputError, dimensions
-from tvdd.model.blur import Blur, named_psf
 from tvdd.model.linear import LinearProblem
+from tvdd.model.operators.blur import Blur, named_psf
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import to_channels
 from tvdd.options import Options

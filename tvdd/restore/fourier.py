@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from tvdd.arrays import Array
 from tvdd.errors import InputError, dimensions, warn
-from tvdd.model.coils import Coils, estimate_maps
-from tvdd.model.fourier import Fourier, to_centre, to_corner
 from tvdd.model.linear import LinearProblem
-from tvdd.model.operators import Operator
-from tvdd.model.patterns import sampling_pattern
+from tvdd.model.operators.base import Operator
+from tvdd.model.operators.coils import Coils, estimate_maps
+from tvdd.model.operators.fourier import Fourier, to_centre, to_corner
+from tvdd.model.operators.patterns import sampling_pattern
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import from_channels
 from tvdd.options import Options, Origin, check_choice

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tvdd.errors import InputError
 from tvdd.model.linear import LinearProblem
-from tvdd.model.matrix import Matrix, as_linear_operator
+from tvdd.model.operators.matrix import Matrix, as_linear_operator
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import from_channels
 from tvdd.options import Options, check_number

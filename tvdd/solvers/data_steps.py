@@ -10,8 +10,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from tvdd.arrays import Array, crop, whole
-from tvdd.model.blur import Blur
 from tvdd.model.linear import LinearProblem
+from tvdd.model.operators.blur import Blur
 
 # The unseen border's step, as a share of τ‖T‖². Chosen by iterations to a certified gap, over blurs and α.
 BORDER_SHARE = 0.25

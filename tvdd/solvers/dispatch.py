@@ -7,7 +7,7 @@ from tvdd.arrays import Array, from_intensity, whole
 from tvdd.engines.workers import Workers
 from tvdd.kernels.grid import FIXED
 from tvdd.model.linear import LinearProblem
-from tvdd.model.mask import as_linear
+from tvdd.model.operators.mask import as_linear
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.options import Settings
 from tvdd.resources import fits

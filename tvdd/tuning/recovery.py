@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.model.operators import Operator
+from tvdd.model.operators.base import Operator
 
 # On a head scan and an 8-coil brain the error is flat from 0.001 to 0.004, and grows beyond.
 SHARE = 0.0025

@@ -5,7 +5,7 @@ import pytest
 from tests import oracle
 from tvdd.engines.workers import open_workers
 from tvdd.model.linear import LinearProblem
-from tvdd.model.matrix import Matrix
+from tvdd.model.operators.matrix import Matrix
 from tvdd.model.regularizer import Regularizer
 from tvdd.options import Settings
 from tvdd.solvers.subspace.surrogate import NORM

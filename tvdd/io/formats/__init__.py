@@ -54,7 +54,7 @@ FORMATS = (
     Format("npy", "npy", (".npy",), magic=(b"\x93NUMPY",)),
     Format("npz", "npz", (".npz",), options=("key",)),
     Format("mat", "matlab", (".mat",), ("bool", *NUMBERS), ("key",)),
-    Format("csv", "text", (".csv", ".tsv", ".txt", ".dat"), REALS, ("column",)),
+    Format("csv", "table", (".csv", ".tsv", ".txt", ".dat"), REALS, ("column",)),
     Format("cfl", "bart", (".cfl", ".hdr"), ("complex64",)),
     Format("h5", "hdf5", (".h5", ".hdf5"), options=("key",)),
     Format("nifti", "nifti", (".nii", ".nii.gz"), NUMBERS),

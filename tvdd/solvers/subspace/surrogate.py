@@ -7,8 +7,8 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.model.linear import LinearProblem
-from tvdd.model.mask import Mask
-from tvdd.model.matrix import Matrix
+from tvdd.model.operators.mask import Mask
+from tvdd.model.operators.matrix import Matrix
 from tvdd.solvers.subspace.subdomains import Subdomain
 from tvdd.solvers.subspace.thresholding import Thresholding
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from tvdd.arrays import Array
 from tvdd.errors import InputError
-from tvdd.io.formats.numerals import is_missing, is_number, parse_column
+from tvdd.io.formats.table.numerals import is_missing, is_number, parse_column
 
 # The longer marks come first: that of UTF-32 begins with that of UTF-16.
 MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")

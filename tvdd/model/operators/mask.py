@@ -4,7 +4,7 @@ import numpy as np
 
 from tvdd.arrays import Array, to_intensity, whole
 from tvdd.model.linear import LinearProblem
-from tvdd.model.operators import Operator
+from tvdd.model.operators.base import Operator
 from tvdd.model.pointwise import PointwiseProblem
 
 

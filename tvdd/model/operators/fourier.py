@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from tvdd.arrays import Array
-from tvdd.model.operators import Operator
+from tvdd.model.operators.base import Operator
 from tvdd.model.samples import from_channels, to_channels
 
 

@@ -1,4 +1,4 @@
-"""The operators T that couple pixels. To add one, subclass `Operator`."""
+"""What a solver asks of an operator."""
 
 from abc import ABC, abstractmethod
 

@@ -11,7 +11,7 @@ from scipy import fft
 
 from tvdd.arrays import Array, Box, box_shape, crop
 from tvdd.errors import InputError, dimensions
-from tvdd.model.operators import Operator
+from tvdd.model.operators.base import Operator
 from tvdd.model.samples import from_channels, to_channels
 
 # The calibration region's widest and least width, and a patch's width, in samples. BART's are 24 and 6.

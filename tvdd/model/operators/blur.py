@@ -8,7 +8,7 @@ from scipy import fft
 
 from tvdd.arrays import Array, Box, crop, whole
 from tvdd.errors import InputError
-from tvdd.model.operators import Operator
+from tvdd.model.operators.base import Operator
 
 # A named function is drawn on this many points per pixel along each axis.
 SUBSAMPLES = 16

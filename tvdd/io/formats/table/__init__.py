@@ -10,10 +10,10 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.errors import InputError, dimensions
-from tvdd.io.formats import table as tables
-from tvdd.io.formats.numerals import is_missing, is_number, parse_column
 from tvdd.io.formats.plain import listed
-from tvdd.io.formats.table import Row, Table
+from tvdd.io.formats.table import parser
+from tvdd.io.formats.table.numerals import is_missing, is_number, parse_column
+from tvdd.io.formats.table.parser import Row, Table
 from tvdd.io.limits import check_memory
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import load
@@ -42,7 +42,7 @@ def probe(path: Path, selection: Selection) -> Header:
 
 def read(path: Path, selection: Selection) -> Picture:
     check_memory((path.stat().st_size,), np.dtype(np.uint8), TEXT_EXPANSION)
-    table = tables.read_table(path)
+    table = parser.read_table(path)
     whole = selection.column == "all" or selection.mask
     if len(table.rows) == 1 and (whole or selection.column is None):
         columns, values, points = _one_row(table)
@@ -65,9 +65,9 @@ def holds_numbers(path: Path) -> bool:
     """Whether a text file is a table rather than someone's notes, judged by its beginning."""
     try:
         with path.open("rb") as file:
-            text, _ = tables.decode(file.read(SNIFFED_BYTES))
-        lines = tables.split_lines(text.removeprefix(tables.BOM))
-        cells = [cell for row in tables.parse(lines, tables.find_delimiter(lines)) for cell in row.cells]
+            text, _ = parser.decode(file.read(SNIFFED_BYTES))
+        lines = parser.split_lines(text.removeprefix(parser.BOM))
+        cells = [cell for row in parser.parse(lines, parser.find_delimiter(lines)) for cell in row.cells]
     except (OSError, ValueError, csv.Error):
         return False
     count = sum(map(is_number, cells))
@@ -102,7 +102,7 @@ def _one_row(table: Table) -> tuple[list[int], Array, list[str]]:
     """The cells of a table's only row. A label may come before them, and a separator after."""
     row = table.rows[0]
     label = row.cells[0]
-    first = 0 if is_number(label) or is_missing(label) or tables.DAMAGED_NUMBER.search(label) else 1
+    first = 0 if is_number(label) or is_missing(label) or parser.DAMAGED_NUMBER.search(label) else 1
     columns = list(range(first, len(row.cells) - (not row.cells[-1].strip())))
     values, point = parse_column([row.cells[c] for c in columns], [row.start + 1] * len(columns), table.delimiter)
     return columns, values[None], [point] * len(columns)
@@ -139,7 +139,7 @@ def _patch(source: Source, values: Array, delimiter: str) -> str:
     changed = (values != source.values) & ~(np.isnan(values) & np.isnan(source.values))
     edits = {}
     if delimiter != table.delimiter:
-        edits = {row.start: row for row in tables.parse(table.lines, table.delimiter)}
+        edits = {row.start: row for row in parser.parse(table.lines, table.delimiter)}
     padding = [""] * (max(source.columns) + 1)
     for row, texts, flags in zip(table.rows, _numerals(values), changed.tolist(), strict=True):
         if any(flags):

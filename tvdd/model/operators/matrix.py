@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from tvdd.arrays import Array
 from tvdd.errors import InputError, warn
 from tvdd.model.linear import inner
-from tvdd.model.operators import Operator
+from tvdd.model.operators.base import Operator
 from tvdd.model.samples import from_channels, to_channels
 
 POWER_STEPS = 40

@@ -10,13 +10,13 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from tvdd.arrays import Array, RawArray, Readable, tiles, whole
+from tvdd.arrays import Array, RawArray, Readable, subdivide, whole
 from tvdd.errors import InputError
 from tvdd.io import limits
 from tvdd.io.atomic import allocate
-from tvdd.io.formats import tiff_exif
 from tvdd.io.formats.plain import array_of
-from tvdd.io.formats.tiff_tags import XMP, Style, retyped
+from tvdd.io.formats.tiff import exif_tags
+from tvdd.io.formats.tiff.tags import XMP, Style, retyped
 from tvdd.io.picture import Encoding, Picture
 from tvdd.io.views import Mapped, Rearranged, copy
 
@@ -151,13 +151,13 @@ def _description(picture: Picture, style: Style, dtype: np.dtype[Any]) -> dict[s
 
 
 def _save(path: Path, picture: Picture, data: Iterator[Array] | None, options: dict[str, Any]) -> Any:
-    texts, directories = tiff_exif.split(picture.metadata.exif)
+    texts, directories = exif_tags.split(picture.metadata.exif)
     if options["bigtiff"]:
         directories = {}
     present = {tag[0] for tag in options["extratags"]}
-    options["extratags"] += [tag for tag in texts if tag[0] not in present] + tiff_exif.placeholders(directories)
+    options["extratags"] += [tag for tag in texts if tag[0] not in present] + exif_tags.placeholders(directories)
     place = tifffile.imwrite(path, data, **options)
-    tiff_exif.append(path, directories, options["byteorder"])
+    exif_tags.append(path, directories, options["byteorder"])
     return place
 
 
@@ -166,10 +166,10 @@ def _segments(array: Readable, style: Style, tile: tuple[int, int] | None) -> It
     page = _page_shape(array.shape, style)
     if tile is None:
         span = (1,) * (len(array.shape) - len(page)) + page
-        yield from (np.asarray(array[box]).reshape(page) for box in tiles(whole(array.shape), span))
+        yield from (np.asarray(array[box]).reshape(page) for box in subdivide(whole(array.shape), span))
         return
     plane = page[-2:] if style.planar else page
     span = (1,) * (len(array.shape) - len(plane)) + (tile[0], *plane[1:])
-    for box in tiles(whole(array.shape), span):
+    for box in subdivide(whole(array.shape), span):
         band = np.asarray(array[box]).reshape(-1, *plane[1:])
         yield from (band[:, start : start + tile[1]] for start in range(0, plane[1], tile[1]))

@@ -1,4 +1,4 @@
-"""TIFF: what its samples mean. Pages are found in `tiff_pages`, and written in `tiff_writing`."""
+"""TIFF: what its samples mean. Pages are found in `pages`, and written in `writer`."""
 
 import dataclasses
 import functools
@@ -12,9 +12,10 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tvdd.arrays import Array, Box, Readable
 from tvdd.errors import InputError
-from tvdd.io.formats import exif, tiff_tags
-from tvdd.io.formats.tiff_pages import Stack, open_stack, samples_of
-from tvdd.io.formats.tiff_writing import check, create, write
+from tvdd.io.formats import exif
+from tvdd.io.formats.tiff.pages import Stack, open_stack, samples_of
+from tvdd.io.formats.tiff.tags import metadata_of, voxel_size
+from tvdd.io.formats.tiff.writer import check, create, write
 from tvdd.io.picture import Color, Header, Picture, Selection, from_pixels, valid_spacing
 from tvdd.io.views import Mapped, Rearranged, View
 
@@ -52,8 +53,8 @@ def read(path: Path, selection: Selection) -> Picture:
         axes += "S" * (len(pixels.shape) - len(axes))
         picture = _with_channels(pixels, axes, photometric, page)
         picture = picture.replace(
-            metadata=tiff_tags.metadata_of(stack, path, axes, photometric),
-            spacing=_spacing(tiff_tags.voxel_size(stack), [axes[axis] for axis in picture.spatial_axes]),
+            metadata=metadata_of(stack, path, axes, photometric),
+            spacing=_spacing(voxel_size(stack), [axes[axis] for axis in picture.spatial_axes]),
             lossy=page.compression in JPEG,
         ).noting(*_remarks(stack, axes))
         return _upright(picture, page.tags.valueof("Orientation", 1))

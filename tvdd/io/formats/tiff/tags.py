@@ -9,8 +9,8 @@ from xml.dom import minidom
 import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC
 
-from tvdd.io.formats import tiff_exif
-from tvdd.io.formats.tiff_pages import PLAIN_KINDS, Stack
+from tvdd.io.formats.tiff import exif_tags
+from tvdd.io.formats.tiff.pages import PLAIN_KINDS, Stack
 from tvdd.io.picture import Metadata, valid_spacing
 
 LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")}
@@ -61,7 +61,7 @@ def metadata_of(stack: Stack, path: Path, axes: str, photometric: PHOTOMETRIC) -
     dpi = valid_spacing([dots * scale for dots in page.resolution]) if "XResolution" in page.tags else None
     return Metadata(
         icc=page.iccprofile,
-        exif=tiff_exif.extract(path, page),
+        exif=exif_tags.extract(path, page),
         xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
         dpi=(dpi[0], dpi[1]) if dpi else None,
         native=style,
