@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvdd.arrays import Array
+from tvdd.model.flow import largest_flow
 from tvdd.model.operators.base import Operator
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import per_channel
@@ -68,30 +69,20 @@ class LinearProblem:
         # A divergence sums to 0 in each channel, so y must be orthogonal to T's images of constants.
         for constant in self._constants:
             residual -= inner(residual, constant) * constant
-        dual = self._mended(dual, self.operator.adjoint(residual))
-        most = self.alpha / max(float(self.regularizer.lengths(dual).max()), self.alpha)
+        operator, regularizer = self.operator, self.regularizer
+        dual = self._mended(dual, operator.adjoint(residual))
         squares, product = inner(residual, residual), inner(residual, self.data)
-        scale = min(most, max(0.0, -product / squares)) if squares else 0.0
-        rounding = 1e-14 * math.sqrt(squares * inner(self.data, self.data))
+        # An inexact T* leaves the equation unmet by so much, which one more field would mend.
+        unmet = operator.error * operator.norm * math.sqrt(squares)
+        longest = float(regularizer.lengths(dual).max()) + unmet * largest_flow(operator.shape, regularizer.weights)
+        rounding = (1e-14 + operator.error) * math.sqrt(squares * inner(self.data, self.data))
+        squares += regularizer.dual_cost(dual, self.alpha)
+        scale = min(self.alpha / max(longest, self.alpha), max(0.0, -product / squares)) if squares else 0.0
         return -(scale**2) * squares - 2 * scale * (product + rounding)
 
     def _mended(self, dual: Array, force: Array) -> Array:
-        """The nearest field whose divergence is `force`, less its mean."""
-        from scipy import fft
-
-        axes = tuple(range(1, force.ndim))
-        spectrum = fft.dctn(force - self.regularizer.divergence(dual), axes=axes, overwrite_x=True)
-        spectrum *= self._inverse_laplacian.astype(force.dtype)
-        return dual + self.regularizer.gradient(fft.idctn(spectrum, axes=axes, overwrite_x=True))
-
-    @functools.cached_property
-    def _inverse_laplacian(self) -> Array:
-        """Cosines are the eigenvectors of div ∇."""
-        sizes = zip(self.operator.shape, self.regularizer.weights, strict=True)
-        along = [(2 * weight * np.sin(np.pi * np.arange(size) / (2 * size))) ** 2 for size, weight in sizes]
-        eigenvalues = -functools.reduce(np.add.outer, along)
-        eigenvalues.flat[0] = np.inf
-        return 1 / eigenvalues
+        """A field near `dual` whose divergence is `force`, less its mean."""
+        return dual + self.regularizer.with_divergence(force - self.regularizer.divergence(dual))
 
     @functools.cached_property
     def _constants(self) -> list[Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.errors import InputError
+from tvdd.model.flow import least_flow
 from tvdd.options import Settings, check_number
 
 
@@ -63,6 +64,14 @@ class Regularizer:
     def lengths(self, field: Array) -> Array:
         """A field's length at each pixel, and for anisotropic TV each axis. It broadcasts with the field."""
         return np.sqrt(np.square(field).sum(axis=(0, 1) if self.isotropic else 1, keepdims=True))
+
+    def with_divergence(self, image: Array) -> Array:
+        """A small field whose divergence is `image`, less each channel's mean."""
+        return least_flow(image, self.weights)
+
+    def dual_cost(self, field: Array, alpha: float) -> float:
+        """What a field within the ball takes off a lower bound. It may grow with the field's square, and no faster."""
+        return 0.0
 
     def total_variation(self, image: Array) -> float:
         """The first-order TV."""

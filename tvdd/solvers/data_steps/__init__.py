@@ -1,0 +1,22 @@
+"""The data's half of the splitting method. To add a kind, subclass `base.DataStep` and list it in `STEPS`."""
+
+from collections.abc import Callable
+
+from tvdd.arrays import Array
+from tvdd.model.linear import LinearProblem
+from tvdd.model.operators.base import Operator
+from tvdd.model.operators.blur import Blur
+from tvdd.solvers.data_steps.base import DataStep
+from tvdd.solvers.data_steps.blur import BlurStep
+from tvdd.solvers.data_steps.plain import PlainStep
+
+# An operator takes the entry of its nearest class.
+STEPS: dict[type, Callable[[LinearProblem, Array], DataStep]] = {
+    Operator: PlainStep,
+    Blur: BlurStep,
+}
+
+
+def data_step(problem: LinearProblem, start: Array) -> DataStep:
+    """The step that suits the operator, working in the precision of the image `start`."""
+    return next(STEPS[kind] for kind in type(problem.operator).__mro__ if kind in STEPS)(problem, start)

@@ -1,0 +1,24 @@
+"""What the splitting method asks of a data step. It keeps the dual variable y, which tends to Tu − g.
+
+    ỹ = y + (I + M)⁻¹ (Tū − g − y)        for some M ≥ τ·TT*
+
+The nearer M is to τ·TT*, the nearer this is to an exact data step, and the fewer iterations it takes.
+"""
+
+from abc import ABC, abstractmethod
+
+from tvdd.arrays import Array
+
+
+class DataStep(ABC):
+    @abstractmethod
+    def force(self) -> Array:
+        """T*y."""
+
+    @abstractmethod
+    def update(self, leading: Array, tau: float, relaxation: float) -> None:
+        """Move y that many times the way to ỹ, for the extrapolated image ū."""
+
+    @abstractmethod
+    def dual(self) -> Array:
+        """y, in double precision."""

@@ -1,0 +1,22 @@
+"""The data step for any operator."""
+
+from tvdd.arrays import Array
+from tvdd.model.linear import LinearProblem
+from tvdd.solvers.data_steps.base import DataStep
+
+
+class PlainStep(DataStep):
+    """M = τ‖T‖², which is exact for a sampled Fourier transform. y is kept as Ta − g, for an image a."""
+
+    def __init__(self, problem: LinearProblem, start: Array) -> None:
+        self._operator, self._data, self._a = problem.operator, problem.data, start.copy()
+        self._back_projection = problem.operator.adjoint(problem.data).astype(start.dtype)
+
+    def force(self) -> Array:
+        return self._operator.normal(self._a) - self._back_projection
+
+    def update(self, leading: Array, tau: float, relaxation: float) -> None:
+        self._a += relaxation / (1 + tau * self._operator.norm**2) * (leading - self._a)
+
+    def dual(self) -> Array:
+        return self._operator.forward(self._a.astype(float)) - self._data
