@@ -1,24 +1,19 @@
 """Masks from files, and from a colour painted on the picture itself."""
 
-import functools
 import math
 import os
 from dataclasses import dataclass
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, Readable, full_scale, grow, within
+from tvdd.arrays import Array, Box, Readable, grow, within
 from tvdd.errors import InputError, dimensions
+from tvdd.io import paint
 from tvdd.io.binarize import binarize
 from tvdd.io.errors import blame
 from tvdd.io.picture import Picture, Selection
 from tvdd.io.reading import read_stored
-from tvdd.io.views import Mapped, Rearranged, Reduced, Repeated, View, boxes, load
-
-# How far a channel may be from the named colour, as a share of white. JPEG moves flat paint by about a tenth,
-# and the edges of a stroke by more.
-COLOR_TOLERANCE = 0.02
-LOSSY_COLOR_TOLERANCE = 0.25
+from tvdd.io.views import Mapped, Rearranged, Repeated, View, boxes, load
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +37,7 @@ def read_mask(
     with blame(source.path, "read"):
         values, notes = binarize(_find_channels(source, picture))
         values = _holes(_match(values, picture), invert, grow)
-        if 0.5 < (share := _share(values)) < 1:
+        if 0.5 < (share := _count(values) / math.prod(values.shape)) < 1:
             advice = "leave out `invert_mask`" if invert else "give `invert_mask`"
             notes.append(f"the mask marks {share:.0%} as missing: if that is the part to keep, {advice}")
         if picture.stack_last:
@@ -53,17 +48,20 @@ def read_mask(
 def color_mask(picture: Picture, color: str, *, invert: bool = False, grow: int = 0) -> Mask:
     """The pixels of `picture` that are painted in `color`: a CSS name such as ``red``, or ``#ff0000``."""
     with blame(picture.path, "read"):
-        paint = _paint(color, picture) * full_scale(picture.dtype)
-        tolerance = (LOSSY_COLOR_TOLERANCE if picture.lossy else COLOR_TOLERANCE) * full_scale(picture.dtype)
-        samples, axis = picture.samples, picture.channel_axis
-        if axis is None:
-            axis = len(picture.shape)
-            samples = Repeated(samples, (1,))
-        painted = Reduced(samples, axis, functools.partial(_is_near, paint, tolerance))
-        values = _holes(painted, invert, grow)
-        notes = [f"no pixel has the `mask_color` {color}"] if _share(painted) == 0 else []
-        if picture.lossy and not grow:
+        painted = paint.find(picture, color)
+        # Compression leaves a rim too, and `grow` then says how wide it is.
+        rim = 0 if picture.lossy and grow else paint.rim_width(picture, color, painted)
+        marked = Grown(painted, rim) if rim else painted
+        marked = marked if picture.lazy else load(marked)
+        count = _count(marked)
+        notes = [f"`mask_color` {color} marks {count} of {math.prod(marked.shape)} pixels"]
+        if not count:
+            notes = [f"no pixel has the `mask_color` {color}"]
+        elif rim:
+            notes[0] += f", with a blended rim {rim} wide"
+        elif picture.lossy and not grow:
             notes.append("compression smears paint into its surroundings: `grow_mask` 2 covers the fringe")
+        values = _holes(marked, invert, grow)
         return Mask(values if picture.lazy else load(values), tuple(notes))
 
 
@@ -132,8 +130,8 @@ def _holes(values: Readable, invert: bool, margin: int) -> Readable:
     return Grown(values, margin) if margin else values
 
 
-def _share(values: Readable) -> float:
-    return sum(int(np.count_nonzero(values[box])) for box in boxes(values)) / math.prod(values.shape)
+def _count(values: Readable) -> int:
+    return sum(int(np.count_nonzero(values[box])) for box in boxes(values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,27 +141,8 @@ class Grown(View):
     margin: int
 
     def __getitem__(self, box: Box) -> Array:
-        from scipy.ndimage import maximum_filter
-
         around = grow(box, self.margin, self.shape)
-        window = [2 * min(self.margin, size) + 1 for size in self.shape]
-        return maximum_filter(self.source[around], window, mode="constant")[within(box, around)]
-
-
-def _paint(color: str, picture: Picture) -> Array:
-    """The colour as the picture's channels would hold it, from 0 to 1."""
-    from PIL import ImageColor
-
-    try:
-        rgb = np.array(ImageColor.getrgb(color)[:3]) / 255
-    except ValueError:
-        raise InputError(f"`mask_color` must be a name such as red, or like #ff0000, not {color!r}") from None
-    if picture.channels == 3 or (picture.channels == 4 and picture.color != "cmyk"):
-        return rgb
-    if picture.channels == 1 and np.ptp(rgb) == 0:
-        return rgb[:1]
-    raise InputError(f"it is not an RGB picture, so nothing in it can be {color}: give a `mask` file")
-
-
-def _is_near(paint: Array, tolerance: float, pixels: Array) -> Array:
-    return (np.abs(pixels[..., : len(paint)] - paint.astype(np.float32)) <= tolerance).all(axis=-1)
+        values = self.source[around]
+        for axis in range(values.ndim):
+            values = paint.widened(values, axis, self.margin)
+        return values[within(box, around)]
