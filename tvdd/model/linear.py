@@ -35,7 +35,8 @@ class LinearProblem:
     regularizer: Regularizer
 
     def fidelity(self, image: Array) -> float:
-        residual = self.operator.forward(image) - self.data
+        # An approximate transform keeps within its `error` in double precision only.
+        residual = self.operator.forward(image.astype(float) if self.operator.error else image) - self.data
         return inner(residual, residual)
 
     def lower_bound(self, residual: Array, dual: Array, tol: float, repairs: int) -> float:
@@ -51,13 +52,13 @@ class LinearProblem:
             clipped = push * (self.alpha / np.maximum(regularizer.lengths(push), self.alpha))
             push -= clipped
             dual = clipped - push
-            shift = (regularizer.divergence(dual) - force) / operator.norm**2
+            shift = regularizer.divergence(dual) - force
             change += shift
-            force += operator.normal(shift)
+            force += operator.round_trip(shift)
             dual = self._mended(dual, force)
             if regularizer.lengths(dual).max() <= self.alpha * (1 + tol / 4):
                 break
-        return self._exact_bound(residual + operator.forward(change), dual.astype(float))
+        return self._exact_bound(residual + operator.lift(change), dual.astype(float))
 
     def estimated_minimum(self, image: Array, residual: Array, dual: Array) -> float:
         """The same formula unscaled, less the size of what mending p adds to ⟨p, ∇u⟩. Not certain."""

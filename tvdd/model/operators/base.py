@@ -30,6 +30,19 @@ class Operator(ABC):
         """T*T, which is all that an iteration applies. Override it where there is a shortcut."""
         return self.adjoint(self.forward(image))
 
+    @property
+    def gain(self) -> float:
+        """How much T typically stretches what it sees. It is far below `norm` where some data crowd together."""
+        return self.norm
+
+    def lift(self, image: Array) -> Array:
+        """Data y whose T*y is nearly this image, as far as T sees it."""
+        return self.forward(image) / self.norm**2
+
+    def round_trip(self, image: Array) -> Array:
+        """T* of `lift`."""
+        return self.normal(image) / self.norm**2
+
     def first_guess(self, data: Array) -> Array:
         """Where the default method starts."""
         return self.adjoint(data) / self.norm**2
