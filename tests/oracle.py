@@ -40,10 +40,12 @@ def _rows(keep, matrix):
     return sparse.diags(np.asarray(keep, float)) @ matrix
 
 
-def variation(u, shape, regularizer="tv", spacing=None, counted=None, second_order=None):
-    """TV or TGV of `u`, over the `counted` pixels."""
+def variation(u, shape, regularizer="tv", spacing=None, counted=None, second_order=None, inside=None):
+    """TV or TGV of `u`, over the `counted` pixels, of the differences that have both ends `inside`."""
     counted = np.ones(u.shape[0], bool) if counted is None else counted.ravel()
     steps = [_rows(counted, step) for step in differences(shape, spacing)]
+    if inside is not None:
+        steps = [_rows(abs(step) @ ~inside.ravel() == 0, step) for step in steps]
     if regularizer == "anisotropic":
         return sum(_lengths([step @ u]) for step in steps)
     if regularizer == "tv":

@@ -22,6 +22,7 @@ class Readable(Protocol):
     """What tvdd asks of a large input. NumPy, Zarr, Dask and HDF5 arrays all qualify.
 
     It is indexed with boxes only, from several threads at once, and is pickled to reach a cluster.
+    A box may come back as a masked array, whose masked values are missing.
     """
 
     @property
@@ -32,7 +33,10 @@ class Readable(Protocol):
 
 
 class Writable(Protocol):
-    """What tvdd asks of `out`. If it has ``chunks`` or ``shards``, no two writes share one."""
+    """What tvdd asks of `out`. If it has ``chunks`` or ``shards``, no two writes share one.
+
+    A box that holds missing values is written as a masked array.
+    """
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -77,6 +81,23 @@ class RawArray:
                 start = np.ravel_multi_index([side.start for side in run], shape)
                 file.seek(self.offset + int(start) * self.dtype.itemsize)
                 file.write(np.ascontiguousarray(values[within(run, box)], self.dtype).view(np.uint8).data)
+
+
+def read_box(array: Readable, box: Box) -> Array:
+    """A box in memory. It is a masked array if the source marks values in it as missing."""
+    values = array[box]
+    return np.asanyarray(values.compute() if hasattr(values, "dask") else values)
+
+
+def write_box(array: Writable, box: Box, values: Array) -> None:
+    """Zarr's codecs fail on a masked array, so it gets what lies under the mask."""
+    array[box] = np.asarray(values) if type(array).__module__.startswith("zarr.") else values
+
+
+def mask_of(values: Any) -> Array | None:
+    """Which values are masked, or None if none is. It spares a plain array the import of `numpy.ma`."""
+    mask = getattr(values, "mask", None) if isinstance(values, np.ndarray) else None
+    return mask if mask is not None and mask.any() else None
 
 
 def whole(shape: Sequence[int]) -> Box:

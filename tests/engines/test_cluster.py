@@ -42,6 +42,16 @@ def test_agrees_with_threads(client, kind, tmp_path):
     np.testing.assert_allclose(result.image[:], tvdd.denoise(IMAGE, overlap=32).image, rtol=0, atol=1e-6)
 
 
+@pytest.mark.parametrize("lazy", [False, True])
+def test_masked_values_reach_the_workers(client, lazy):
+    missing = scattered(IMAGE.shape, 0.02) | (np.arange(211) < 30)
+    image, options = np.ma.MaskedArray(np.where(missing, -9999, IMAGE), missing), {"overlap": 32, "max_iter": 32}
+    source = dask.array.from_array(image, chunks=100, asarray=False) if lazy else image
+    result = tvdd.denoise(source, 0.1, stripes=3, scheduler=client, **options)
+    expected = tvdd.denoise(np.where(missing, np.nan, IMAGE), 0.1, **options)
+    np.testing.assert_allclose(np.asarray(result.image), expected.image, rtol=0, atol=1e-6)
+
+
 def test_losing_a_worker_does_not_change_the_result(client):
     missing, victims = scattered(IMAGE.shape), list(client.run(os.getpid).values())[:1]
 

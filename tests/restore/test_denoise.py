@@ -191,7 +191,7 @@ GREY = blocky((7, 9))
 @pytest.mark.parametrize(
     ("image", "options", "message"),
     [
-        (np.where(GREY > 2, 0, [np.nan] + [0] * 7 + [np.inf]), {}, "14 NaN or infinite.*inpaint"),
+        (np.where(GREY > 0.5, np.nan, np.inf), {}, "nothing to denoise"),
         (GREY, {"alpha": -1}, "`alpha`"),
         (GREY, {"alpha": "large"}, "`alpha`"),
         (GREY, {"alpha": np.nan}, "`alpha`"),
@@ -218,7 +218,6 @@ GREY = blocky((7, 9))
         (np.zeros((2,) * 5), {}, "5 spatial axes"),
         (np.zeros((0, 3)), {}, "at least one sample"),
         (["a"], {}, "array of numbers"),
-        (np.ma.masked_less(GREY, 0.5), {}, "masked array"),
     ],
 )
 def test_bad_arguments_are_named(image, options, message):

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, Writable, box_shape, crop, from_intensity, intersect, to_intensity, within
+from tvdd.arrays import Array, Box, Writable, box_shape, crop, intersect, to_intensity, write_box
 from tvdd.decomposition import Decomposition
 from tvdd.kernels.grid import FIXED
 from tvdd.kernels.sums import Sums
 from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.samples import Reading
 from tvdd.options import Settings
 from tvdd.resources import parse_size
 
@@ -58,12 +59,14 @@ def piece_size(settings: Settings, most: int) -> int:
 def write_piece(problem: PointwiseProblem, fetch: Callable[[Box], Array], out: Writable, box: Box) -> None:
     """Write one box of the result. `fetch` gives a box of the scaled iterate, within the problem's region."""
     samples, solved = problem.samples, intersect(box, problem.region)
+    reading: Reading | None
     if problem.fidelity == FIXED:
-        stored, missing = samples.read(box)
-        image = to_intensity(stored)
-        if missing is not None and missing.any():
-            image, inner = image.copy(), within(solved, box)
-            np.copyto(crop(image, inner), problem.intensities(fetch(solved)), where=missing[inner])
+        reading = samples.inspect(box)
+        image = to_intensity(reading.values)
+        if reading.missing is not None and all(box_shape(solved)):
+            image, holes = image.copy(), crop(reading.missing, solved, box)
+            np.copyto(crop(image, solved, box), problem.intensities(fetch(solved)), where=holes)
     else:
+        reading = samples.inspect(box) if problem.survey.absent else None
         image = problem.intensities(fetch(box))
-    out[samples.with_channels(box)] = from_intensity(samples.arrange(image), out.dtype)
+    write_box(out, samples.with_channels(box), samples.output(image, reading, out.dtype))

@@ -9,6 +9,7 @@ from tvdd.kernels.lanes import LANES
 from tvdd.kernels.steps import advance
 from tvdd.kernels.sums import Sums, measure
 from tvdd.model import holes
+from tvdd.model.domain import Patch
 from tvdd.model.pointwise import PointwiseProblem
 
 # A kernel is compiled for each number of channels up to this, and once for all larger ones.
@@ -51,7 +52,7 @@ class Block:
         ends = np.empty((channels, 2), problem.dtype)
         problem.normalise(np.stack([problem.survey.low, problem.survey.high], axis=1), ends)
         low, high = (tuple(end) if channels <= UNROLLED_CHANNELS else end.copy() for end in ends.T)
-        active, self._front = flat.walk(flags[0] if problem.fidelity == grid.FIXED else None)
+        active, self._front = flat.walk(flags[0] if problem.fidelity == grid.FIXED or problem.survey.cut else None)
         weights = tuple(real(weight) for weight in problem.regularizer.weights)
         self._grid = grid.Grid(
             fields, flags, active, flat.strides, weights, low, high, real(problem.radius),
@@ -86,14 +87,14 @@ class Block:
             np.moveaxis(flags, axis, 0)[-1:] &= ~np.uint8(1 << axis)
 
     def _load_piece(self, piece: Box, flags: Array) -> None:
-        problem, data, links = self.problem, self.crop(self.data, piece), np.uint8((1 << len(piece)) - 1)
-        if problem.survey.holes is None:
-            problem.normalise(problem.samples.read(piece)[0], data)
-            flags[...] = grid.KNOWN | links
-        else:
-            around = holes.context(problem, piece)
-            values, missing = holes.filled(problem, around)
-            data[...] = crop(values, piece, around)
-            counted = holes.counted(problem, missing) if problem.fidelity == grid.FIXED else True
-            flags[...] = crop(~missing * np.uint8(grid.KNOWN) | counted * links, piece, around)
-        self.crop(self.image, piece)[...] = data
+        problem, data, image = self.problem, self.crop(self.data, piece), self.crop(self.image, piece)
+        if problem.survey.complete:
+            problem.normalise(problem.samples.stored(piece), data)
+            image[...], flags[...] = data, (1 << len(piece)) - 1
+            return
+        around = holes.context(problem, piece)
+        patch = Patch.of(problem.samples, around)
+        data[...] = image[...] = crop(holes.first_guess(problem, patch.reading), piece, around)
+        flags[...] = crop(holes.links(problem, patch), piece, around)
+        if patch.reading.missing is not None:
+            np.copyto(data, np.nan, where=crop(patch.reading.missing, piece, around))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.kernels.grid import KNOWN
+from tvdd.kernels.grid import LINKS
 from tvdd.kernels.lanes import LANES
 from tvdd.kernels.steps import Wavefront
 
@@ -56,7 +56,7 @@ class Layout:
         return self._margin + LANES * np.flatnonzero(active), Wavefront(rank, *self._tiling)
 
     def _near_links(self, flags: Array) -> Array:
-        links = flags[self._margin :][: self._lanes * LANES] & np.uint8(KNOWN - 1)
+        links = flags[self._margin :][: self._lanes * LANES] & np.uint8(LINKS)
         linked: Any = links.view(np.uint64).reshape(self._lanes, -1).any(axis=1)
         near = linked.copy()
         for shift in {stride // LANES + extra for stride in self.strides for extra in (0, 1)} - {0}:

@@ -5,13 +5,13 @@ import pickle
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import RawArray, Readable, pieces
+from tvdd.arrays import Array, Box, RawArray, Readable, mask_of, pieces, read_box
 from tvdd.engines.state import check_space, temporary_folder
 from tvdd.engines.workers import Workers
 from tvdd.model.samples import Samples
@@ -77,11 +77,31 @@ def shared(samples: Samples, settings: Settings, workers: Workers) -> Iterator[S
         yield replace(samples, **arrays)
 
 
-def _copy(array: Readable, path: Path, workers: Workers) -> RawArray:
-    copy = new_file(path, array.shape, array.dtype)
+@dataclass(frozen=True)
+class _Copy:
+    """An array and its mask, in two files. The second takes no room where nothing is masked."""
+
+    values: RawArray
+    mask: RawArray
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def __getitem__(self, box: Box) -> Array:
+        values, mask = self.values[box], self.mask[box]
+        return np.ma.MaskedArray(values, mask) if mask.any() else values
+
+    def __setitem__(self, box: Box, values: Array) -> None:
+        self.values[box] = np.asarray(values)
+        if (mask := mask_of(values)) is not None:
+            self.mask[box] = mask
+
+
+def _copy(array: Readable, path: Path, workers: Workers) -> _Copy:
+    values = new_file(path, array.shape, array.dtype)
+    copy = _Copy(values, new_file(path.with_suffix(".mask"), array.shape, np.dtype(bool)), values.shape, values.dtype)
     if hasattr(array, "dask"):  # The workers compute its chunks and write them themselves.
         array.store(copy, lock=False, scheduler=workers.client)  # type: ignore[attr-defined]
     else:
         for box in pieces(array.shape):
-            copy[box] = np.asarray(array[box])
+            copy[box] = read_box(array, box)
     return copy

@@ -15,11 +15,12 @@ from tvdd.arrays import Array
 from tvdd.kernels.compiler import inlined
 from tvdd.kernels.lanes import Lanes, has, like, load, where
 
-# Flags. Bit k below these says that the forward difference along axis k counts.
-KNOWN = 16
+# Flags. Bit k of LINKS says that the forward difference along axis k counts.
+LINKS = 15
 OWNED = 32
 
-# Fields. DUAL has one per axis. TGV adds `slope_field`, `curvature_field` and `leading_slope_field`.
+# Fields. DATA is NaN where a value is missing. DUAL has one per axis.
+# TGV adds `slope_field`, `curvature_field` and `leading_slope_field`.
 DATA, LEADING, IMAGE, DUAL = range(4)
 
 # What a known sample u pays for differing from its datum g.
@@ -86,6 +87,11 @@ def read(grid: Grid, field: int, channel: int, at: int) -> Lanes:
 @inlined
 def flagged(grid: Grid, bit: int, at: int) -> Lanes:
     return has(load(grid.flags, 0, at), bit)
+
+
+@inlined
+def is_known(datum: Lanes) -> Lanes:
+    return datum < math.inf
 
 
 @inlined

@@ -15,7 +15,6 @@ from tvdd.kernels.grid import (
     DATA,
     DUAL,
     IMAGE,
-    KNOWN,
     KULLBACK_LEIBLER,
     LEADING,
     SQUARED,
@@ -25,6 +24,7 @@ from tvdd.kernels.grid import (
     divergence,
     first_order,
     flagged,
+    is_known,
     leading_slope_field,
     read,
     row,
@@ -70,8 +70,9 @@ def _move(grid: Grid, field: int, leading: int, channel: int, at: int, to: Lanes
 def _descend(grid: Grid, at: int, step: Step) -> None:
     for channel in range(len(grid.low)):
         value = read(grid, IMAGE, channel, at) + step.tau * divergence(grid, channel, at)
-        fitted = _fidelity_prox(grid.fidelity, value, read(grid, DATA, channel, at), step)
-        _move(grid, IMAGE, LEADING, channel, at, where(flagged(grid, KNOWN, at), fitted, value), step)
+        datum = read(grid, DATA, channel, at)
+        fitted = _fidelity_prox(grid.fidelity, value, datum, step)
+        _move(grid, IMAGE, LEADING, channel, at, where(is_known(datum), fitted, value), step)
 
 
 @inlined

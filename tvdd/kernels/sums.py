@@ -17,7 +17,6 @@ from tvdd.kernels.grid import (
     DATA,
     DUAL,
     IMAGE,
-    KNOWN,
     KULLBACK_LEIBLER,
     OWNED,
     SQUARED,
@@ -25,6 +24,7 @@ from tvdd.kernels.grid import (
     curvature_divergence,
     first_order,
     flagged,
+    is_known,
     read,
     slope_field,
     symmetrised_gradient,
@@ -118,7 +118,7 @@ def measure(grid: Grid, beta: float | None, out: Array, certify: float | None) -
     fidelity = tv = bound = pairing = exposure = steepness = residual = like(out, 0)
     largest = like(grid.fields, 0)
     for at in grid.active:
-        owned, known = flagged(grid, OWNED, at), flagged(grid, KNOWN, at)
+        owned = flagged(grid, OWNED, at)
         if grid.isotropic:
             length, dual_squares = _lengths(grid, 0, len(grid.strides), at, beta, certify)
         else:
@@ -138,7 +138,7 @@ def measure(grid: Grid, beta: float | None, out: Array, certify: float | None) -
                 behind = _dual(grid, channel, axis, at - grid.strides[axis], certify)
                 d += grid.weights[axis] * (like(out, _dual(grid, channel, axis, at, certify)) - behind)
             value, datum = read(grid, IMAGE, channel, at), read(grid, DATA, channel, at)
-            low, high = grid.low[channel], grid.high[channel]
+            known, low, high = is_known(datum), grid.low[channel], grid.high[channel]
             edge = where(d > 0, like(out, high), low)
             best = where(known, _cheapest(grid.fidelity, like(out, datum), d, edge, low, high), edge)
             least = where(known, _penalty(grid.fidelity, best, datum), 0) - 2 * best * d

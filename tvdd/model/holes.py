@@ -1,11 +1,13 @@
-"""What inpainting needs to know around the holes. It is all local, so any piece can work it out alone."""
+"""What a solver needs to know around missing values. It is all local, so any piece can work it out alone."""
 
 import numpy as np
 
 from tvdd.arrays import Array, Box, crop, intersect, whole
+from tvdd.kernels.grid import FIXED
+from tvdd.model.domain import Patch, dilated
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.regularizer import Regularizer
-from tvdd.model.samples import per_channel
+from tvdd.model.samples import Reading, per_channel
 
 # With known pixels fixed, TGV counts this far around a hole, so that it sees the slope that leads into it.
 TGV_SURROUNDINGS = 3
@@ -28,33 +30,44 @@ def context(problem: PointwiseProblem, box: Box) -> Box:
     return intersect(tuple(cells), problem.region)
 
 
-def filled(problem: PointwiseProblem, cells: Box) -> tuple[Array, Array]:
-    """The scaled data in a box from `context`, with a first guess in its holes, and where those are."""
-    stored, missing = problem.samples.read(cells)
-    assert missing is not None
+def first_guess(problem: PointwiseProblem, reading: Reading) -> Array:
+    """The scaled data in a box from `context`, with a guess for each missing value."""
+    stored, missing = reading.values, reading.missing
     values, mean = np.empty(stored.shape, problem.dtype), np.empty((len(stored), 1), problem.dtype)
     problem.normalise(stored, values)
-    problem.normalise(problem.survey.total[:, np.newaxis] / problem.survey.known, mean)
+    if missing is None:
+        return values
+    problem.normalise(problem.survey.mean[:, np.newaxis], mean)
     np.copyto(values, 0, where=missing)
-    counts = _cell_sums((~missing)[np.newaxis].astype(values.dtype))
+    alike = missing.strides[0] == 0  # One mask serves all channels.
+    counts = _cell_sums((~missing[: 1 if alike else None]).astype(values.dtype))
     guess = np.where(counts, _cell_sums(values) / np.maximum(counts, 1), per_channel(mean, values, values.dtype))
     for axis in reversed(range(1, values.ndim)):
         guess = guess.repeat(CELL, axis)
-    np.copyto(values, crop(guess, whole(missing.shape)), where=missing)
-    return values, missing
+    np.copyto(values, crop(guess, whole(missing.shape[1:])), where=missing)
+    return values
 
 
-def counted(problem: PointwiseProblem, missing: Array) -> Array:
-    """The pixels whose differences make up the energy when known pixels are fixed."""
-    near = missing.copy()
-    for axis in range(missing.ndim):
-        along: Array = np.moveaxis(near, axis, 0)
-        if problem.regularizer.second_order is None:
-            along[:-1] |= np.moveaxis(missing, axis, 0)[1:]
-            continue
-        for _ in range(TGV_SURROUNDINGS):
-            along[:-1] |= along[1:]
-            along[1:] |= along[:-1]
+def links(problem: PointwiseProblem, patch: Patch) -> Array:
+    """A byte per pixel, whose bit k says that its forward difference along axis k is part of the energy."""
+    shape = patch.reading.values.shape[1:]
+    flags = np.full(shape, (1 << len(shape)) - 1, np.uint8)
+    if problem.fidelity == FIXED:
+        flags *= (free := patch.free) is not None and _counted(problem, free)
+    if patch.inside is not None:
+        flags *= patch.inside
+        for axis in range(len(shape)):
+            np.moveaxis(flags, axis, 0)[:-1] &= ~(~np.moveaxis(patch.inside, axis, 0)[1:] * np.uint8(1 << axis))
+    return flags
+
+
+def _counted(problem: PointwiseProblem, free: Array) -> Array:
+    """The pixels whose differences make up the energy when known values are fixed."""
+    if problem.regularizer.second_order is not None:
+        return dilated(free, TGV_SURROUNDINGS)
+    near = free.copy()
+    for axis in range(free.ndim):
+        np.moveaxis(near, axis, 0)[:-1] |= np.moveaxis(free, axis, 0)[1:]
     return near
 
 

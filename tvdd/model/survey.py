@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from tvdd.arrays import Array, Box
-from tvdd.model.samples import Samples
+from tvdd.model.domain import Patch
+from tvdd.model.samples import Reading, Samples
 
 Map = Callable[[Callable[[Any], Any], list[Any]], list[Any]]
 """Applies a function to each item, perhaps side by side, and returns the results in order."""
@@ -22,43 +23,83 @@ def in_turn(function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
 
 @dataclass(frozen=True)
 class Survey:
-    """`low`, `high` and `total` are per channel, in stored units, over the pixels that are not missing."""
+    """`low`, `high`, `total` and `known` are per channel, in stored units, over the values that are not missing.
+
+    A channel that has none counts as 0.
+    """
 
     low: Array
     high: Array
-    total: Array  # Only found where pixels may be missing.
-    known: int
-    broken: int  # Values that are not finite, and not marked missing.
-    holes: Box | None  # The smallest box around the missing pixels.
-    digest: bytes
+    total: Array
+    known: Array
+    holes: Box | None = None  # The smallest box around the domain's missing values.
+    filled: int = 0  # How many values are holes,
+    stray: int = 0  # how many of those a given mask did not mark,
+    absent: int = 0  # and how many stay missing.
+    cut: bool = False  # Whether pixels are left out of the domain.
+    digest: bytes = b""
 
     @classmethod
     def of(cls, samples: Samples, pieces: list[Box], each: Map, digest: bool = False) -> "Survey":
         parts = each(functools.partial(_survey_piece, samples, digest), pieces)
+        known = np.sum([part.known for part in parts], axis=0)
         return cls(
-            np.min([part.low for part in parts], axis=0),
-            np.max([part.high for part in parts], axis=0),
+            np.where(known, np.min([part.low for part in parts], axis=0), 0),
+            np.where(known, np.max([part.high for part in parts], axis=0), 0),
             np.sum([part.total for part in parts], axis=0),
-            sum(part.known for part in parts),
-            sum(part.broken for part in parts),
+            known,
             _enclose(part.holes for part in parts if part.holes),
+            sum(part.filled for part in parts),
+            sum(part.stray for part in parts),
+            sum(part.absent for part in parts),
+            any(part.cut for part in parts),
             hashlib.sha256(b"".join(part.digest for part in parts)).digest(),
         )
 
+    @property
+    def complete(self) -> bool:
+        return not (self.filled or self.absent)
+
+    @property
+    def mean(self) -> Array:
+        return np.asarray(self.total / np.maximum(self.known, 1))
+
 
 def _survey_piece(samples: Samples, digest: bool, box: Box) -> Survey:
-    values, missing = samples.read(box)
-    holes = None if missing is None else _around(missing, box)
-    channels = list(values) if missing is None or holes is None else [plane[~missing] for plane in values]
-    low = np.array([plane.min() if plane.size else math.inf for plane in channels], float)
-    high = np.array([plane.max() if plane.size else -math.inf for plane in channels], float)
-    finite = np.isfinite([low, high]).all()
-    broken = 0 if finite else sum(int(np.count_nonzero(~np.isfinite(plane))) for plane in channels)
-    total = np.array([plane.sum(dtype=float) if finite and missing is not None else 0 for plane in channels])
+    patch = Patch.of(samples, box)
+    values, missing, absent, stray = patch.reading
+    channels = list(values) if missing is None else [plane[~gaps] for plane, gaps in zip(values, missing, strict=True)]
+    with np.errstate(over="ignore"):  # Such a range is refused later.
+        total = np.array([plane.sum(dtype=float) for plane in channels])
+    return Survey(
+        np.array([plane.min() if plane.size else math.inf for plane in channels], float),
+        np.array([plane.max() if plane.size else -math.inf for plane in channels], float),
+        total,
+        np.array([plane.size for plane in channels]),
+        None if (free := patch.free) is None else _around(free, box),
+        _count(missing) - _count(absent),
+        _count(stray),
+        _count(absent),
+        patch.inside is not None,
+        _digest(channels, patch.reading, samples.holes) if digest else b"",
+    )
+
+
+def _count(marks: Array | None) -> int:
+    return 0 if marks is None else int(np.count_nonzero(marks))
+
+
+def _digest(known: list[Array], reading: Reading, inpainting: bool) -> bytes:
+    """Saved state is found by this, so an input that ran before must keep its digest."""
+    parts = list(known)
+    if reading.missing is not None:
+        parts.append(reading.missing[0] if (reading.missing == reading.missing[0]).all() else reading.missing)
+    elif inpainting:
+        parts.append(np.zeros(reading.values.shape[1:], bool))
     content = hashlib.sha256()
-    for part in [*channels, *([] if missing is None else [missing])] if digest else []:
+    for part in parts if reading.absent is None else [*parts, reading.absent]:
         content.update(part.tobytes())
-    return Survey(low, high, total, channels[0].size, broken, holes, content.digest())
+    return content.digest()
 
 
 def _around(missing: Array, box: Box) -> Box | None:

@@ -34,7 +34,7 @@ class Run:
 
 def masked_problem(image: Array, missing: Array, alpha: float) -> LinearProblem:
     data = np.where(missing, 0.0, image)[np.newaxis]
-    return LinearProblem(Mask(~missing, 1), data, alpha, Regularizer((1.0,) * image.ndim))
+    return LinearProblem(Mask(~missing[np.newaxis]), data, alpha, Regularizer((1.0,) * image.ndim))
 
 
 def follow(

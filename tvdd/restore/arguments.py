@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Readable, to_intensity
+from tvdd.arrays import Array, Readable, mask_of, read_box, to_intensity, whole
 from tvdd.decomposition import check_stripes
 from tvdd.errors import InputError
 from tvdd.model.samples import Samples
@@ -14,14 +14,14 @@ from tvdd.options import Settings, check_number
 MOST_AXES = 4
 
 
-def readable(array: Any, name: str) -> Readable:
-    """An array of numbers, left on disk if that is where it is."""
-    if isinstance(array, np.ma.MaskedArray) and np.ma.is_masked(array):
-        raise InputError(f"the {name} is a masked array: pass its data, and give its mask to inpaint")
+def readable(array: Any, name: str, *, masked: bool = False) -> Readable:
+    """An array of numbers, left on disk if that is where it is. `masked` says that the caller heeds a mask."""
+    if not masked:
+        _refuse_masked(array, name)
     if hasattr(array, "toarray"):  # SciPy's sparse arrays.
         array = array.toarray()
     lazy = isinstance(getattr(array, "dtype", None), np.dtype) and not hasattr(array, "iloc")
-    if not (lazy and array.shape) or isinstance(array, np.matrix | np.ma.MaskedArray):
+    if not (lazy and array.shape) or isinstance(array, np.matrix):
         try:
             array = np.asarray(array)
         except (ValueError, TypeError) as error:
@@ -36,14 +36,21 @@ def readable(array: Any, name: str) -> Readable:
 def loaded(array: Any, name: str) -> Array:
     """An array in memory and in tvdd's units, with every value finite."""
     source = readable(array, name)
-    values = to_intensity(np.asarray(source[tuple(slice(0, size) for size in source.shape)]))
+    stored = read_box(source, whole(source.shape))
+    _refuse_masked(stored, name)
+    values = to_intensity(np.asarray(stored))
     if broken := values.size - np.count_nonzero(np.isfinite(values)):
         raise InputError(f"the {name} has {broken} NaN or infinite values: replace them")
     return values
 
 
+def _refuse_masked(values: Any, name: str) -> None:
+    if (mask := mask_of(values)) is not None:
+        raise InputError(f"the {name} has {mask.sum()} masked or no-data values: fill them with inpaint first")
+
+
 def image_samples(image: Any, channel_axis: int | None, settings: Settings) -> Samples:
-    array = readable(image, "image")
+    array = readable(image, "image", masked=True)
     axes = len(array.shape)
     if channel_axis is not None:
         if isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral) or not -axes <= channel_axis < axes:
@@ -55,6 +62,8 @@ def image_samples(image: Any, channel_axis: int | None, settings: Settings) -> S
     in_memory = isinstance(array, np.ndarray) and isinstance(settings.out, np.ndarray)
     if settings.out is image or (in_memory and np.may_share_memory(array, settings.out)):
         raise InputError("`out` is the image itself: give another array")
+    if isinstance(settings.out, np.ndarray) and hasattr(settings.out, "mask"):  # Threads would race to make it.
+        settings.out.mask = np.ma.getmaskarray(settings.out)
     return samples
 
 

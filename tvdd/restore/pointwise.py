@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any, Literal, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from tvdd.arrays import Box, Readable, grow, whole
@@ -32,7 +33,7 @@ DENOISING_SECOND_ORDER = 2.0
 INPAINTING_SECOND_ORDER = 0.3
 PAPER_INPAINTING_ALPHA = 0.01
 WIDEST_RANGE, LEAST_RELATIVE_ALPHA = 1e30, 1e-10
-NO_DATA = "if the extremes mean no data, set them to NaN and fill them with inpaint"
+NO_DATA = "if the extremes mean no data, set them to NaN or mask them"
 
 
 def denoise(
@@ -51,6 +52,7 @@ def denoise(
     image
         Real or complex, with 1 to 4 spatial axes. bool, uint8 and uint16 count as 0..1.
         Zarr, Dask and memory-mapped arrays are read piece by piece.
+        NaN, infinite and masked values are missing: they are no data, and come back as NaN, or masked.
     alpha
         Larger is smoother, and 0 returns the image. ``"auto"`` chooses it from the noise.
     channel_axis
@@ -78,8 +80,8 @@ def denoise(
     with open_workers(settings) as workers, shared(samples, settings, workers) as samples:
         region = whole(samples.shape)
         survey = _survey(samples, region, settings, workers)
-        if survey.broken:
-            raise InputError(f"the image has {survey.broken} NaN or infinite values: fill them with inpaint first")
+        if not survey.known.any():
+            raise InputError("every value of the image is NaN or marked as no data, so there is nothing to denoise")
         if noise == "poisson" and (samples.array.dtype.kind == "c" or survey.low.min() < 0):
             raise InputError("`noise` poisson needs counts, but the image has negative or complex values")
         problem = PointwiseProblem(samples, survey, region, 1.0, regularizer, FIDELITIES[noise])
@@ -87,14 +89,14 @@ def denoise(
             _check_range(survey)
             chosen = denoising_alpha(problem, sigma)
         if chosen == 0:
-            return unchanged(problem, 0.0, settings, workers)
-        return _solve(replace(problem, alpha=chosen), settings, workers)
+            return _masked_like(image, unchanged(problem, 0.0, settings, workers), settings)
+        return _masked_like(image, _solve(replace(problem, alpha=chosen), settings, workers), settings)
 
 
 def inpaint(
     image: ArrayLike | Readable,
     mask: ArrayLike | Readable | None = None,
-    alpha: float | None = None,
+    alpha: float | Literal["auto"] | None = None,
     *,
     channel_axis: int | None = None,
     **options: Unpack[Options],
@@ -107,10 +109,11 @@ def inpaint(
         As in `denoise`. Values under the mask are never looked at.
     mask
         Non-zero where a pixel is missing. It has the spatial shape, or its last axes to apply to every slice.
-        A pixel that holds NaN or infinity is missing too, and with None only those are.
+        NaN and infinite values are filled too. A masked array's masked values are filled if this is None.
+        Otherwise those that it does not mark stay missing, and are no source for the fill.
     alpha
-        With None, known pixels stay exactly as they are and TV alone is minimised. With a number they are
-        denoised as well. The paper's methods need one, and take 0.01.
+        With None, known values stay exactly as they are and TV alone is minimised. With a number they are
+        denoised as well, and ``"auto"`` chooses it from their noise. The paper's methods need one, and take 0.01.
     **options
         See `Options`. `tol` is 1e-3 by default.
 
@@ -121,37 +124,60 @@ def inpaint(
            [2., 2., 2.]])
     """
     settings = Settings.of(options)
-    if alpha is not None:
-        alpha = check_number("alpha", alpha) or None  # The limit as α falls to 0.
-    if alpha is None and settings.method != "primal-dual":
-        alpha = PAPER_INPAINTING_ALPHA
+    chosen = 0.0 if alpha is None else given_alpha(alpha)
     samples = image_samples(image, channel_axis, settings)
-    samples = replace(samples, mask=None if mask is None else _hole_mask(mask, samples.shape))
+    samples = replace(samples, mask=None if mask is None else _hole_mask(mask, samples.shape), holes=True)
     regularizer = Regularizer.of(settings, len(samples.shape), INPAINTING_SECOND_ORDER)
 
     with open_workers(settings) as workers, shared(samples, settings, workers) as samples:
         region = whole(samples.shape)
-        survey = _survey(samples, region, settings, workers)
-        if survey.broken:
-            if mask is not None:
-                warn(f"{survey.broken} NaN or infinite values lie outside the mask, and were filled too")
-            samples = replace(samples, holes=True)
-            survey = _survey(samples, region, settings, workers)
-        if not survey.known:
-            raise InputError("every pixel is missing, so there is nothing to fill from: check the mask")
-        if survey.holes is None:
-            warn("no pixel is missing, so " + ("the image is only denoised" if alpha else "nothing was changed"))
-        if alpha is not None:
-            return _solve(PointwiseProblem(samples, survey, region, alpha, regularizer), settings, workers)
-        if survey.holes is None:
-            return unchanged(PointwiseProblem(samples, survey, region, 1.0, regularizer), None, settings, workers)
-        if (around := grow(survey.holes, surroundings(regularizer), samples.shape)) != region:
-            survey = _survey(samples, around, settings, workers)
-        return _solve(PointwiseProblem(samples, survey, around, 0.5, regularizer, FIXED), settings, workers)
+        problem = PointwiseProblem(samples, _survey(samples, region, settings, workers), region, 1.0, regularizer)
+        _check_holes(problem.survey, denoised=chosen != 0)
+        if chosen is None:
+            _check_range(problem.survey)
+            chosen = denoising_alpha(problem, None)
+        if chosen == 0 and settings.method != "primal-dual":
+            chosen = PAPER_INPAINTING_ALPHA
+        if chosen == 0:  # The limit as α falls to 0.
+            return _masked_like(image, _fill(problem, settings, workers), settings)
+        return _masked_like(image, _solve(replace(problem, alpha=chosen), settings, workers), settings)
+
+
+def _check_holes(survey: Survey, denoised: bool) -> None:
+    if not survey.known.any():
+        raise InputError("every pixel is missing, so there is nothing to fill from: check the mask")
+    if survey.filled and not survey.known.all():
+        raise InputError("a channel has no known value, so there is nothing to fill it from: leave it out")
+    if survey.stray:
+        warn(f"{survey.stray} NaN or infinite values lie outside the mask, and were filled too")
+    if not survey.filled:
+        cause = "the mask marks no pixel" if survey.absent else "no pixel is missing"
+        warn(f"{cause}, so " + ("the image is only denoised" if denoised else "nothing was changed"))
+
+
+def _fill(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
+    """With known values fixed, only the box around the holes matters."""
+    samples, survey = problem.samples, problem.survey
+    if survey.holes is None or not survey.filled:
+        return unchanged(problem, None, settings, workers)
+    around = grow(survey.holes, surroundings(problem.regularizer), samples.shape)
+    if around != problem.region:
+        survey = _survey(samples, around, settings, workers)
+        if not survey.known.all():
+            raise InputError("the holes are surrounded by no data, so there is nothing to fill from: check the mask")
+    return _solve(replace(problem, survey=survey, region=around, alpha=0.5, fidelity=FIXED), settings, workers)
+
+
+def _masked_like(image: Any, result: Result, settings: Settings) -> Result:
+    """A masked array comes back as one."""
+    if settings.out is not None or not (isinstance(image, np.ndarray) and hasattr(image, "mask")):
+        return result
+    fill_value = image.fill_value if image.dtype.kind in "fc" else None  # type: ignore[attr-defined]
+    return replace(result, image=np.ma.MaskedArray(result.image, np.isnan(result.image), fill_value=fill_value))
 
 
 def _hole_mask(mask: Any, shape: tuple[int, ...]) -> Readable:
-    marked = readable(mask, "mask")
+    marked = readable(mask, "mask", masked=True)
     if tuple(marked.shape) != shape[-len(marked.shape) :]:
         raise InputError(
             f"the mask is {dimensions(marked.shape)} but the image is {dimensions(shape)}: "

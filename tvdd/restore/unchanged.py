@@ -6,7 +6,7 @@ import tempfile
 
 import numpy as np
 
-from tvdd.arrays import Box, Writable, crop, from_intensity, grow, to_intensity, whole
+from tvdd.arrays import Box, Writable, crop, grow, read_box, to_intensity, whole, write_box
 from tvdd.engines.base import piece_size
 from tvdd.engines.block import PIECE
 from tvdd.engines.workers import Workers
@@ -35,11 +35,15 @@ def unchanged(problem: PointwiseProblem, alpha: float | None, settings: Settings
 
 
 def _copy_piece(problem: PointwiseProblem, out: Writable, box: Box) -> float:
-    """Copy a box to `out`, exactly if the types agree, and return its share of the TV."""
+    """Copy a box to `out`, exactly if the types agree, and return its share of the TV between known values."""
     samples, regularizer = problem.samples, problem.regularizer
-    stored = np.asarray(samples.array[samples.with_channels(box)])
-    same = stored.dtype.newbyteorder("=") == out.dtype.newbyteorder("=")
-    out[samples.with_channels(box)] = stored if same else from_intensity(to_intensity(stored), out.dtype)
+    stored = read_box(samples.array, samples.with_channels(box))
+    if problem.survey.absent or stored.dtype.newbyteorder("=") != out.dtype.newbyteorder("="):
+        reading = samples.inspect(box)
+        stored = samples.output(to_intensity(reading.values), reading, out.dtype)
+    write_box(out, samples.with_channels(box), stored)
     around = grow(box, 1, samples.shape)
-    lengths = regularizer.lengths(regularizer.gradient(samples.intensities(around).astype(float)))
-    return float(crop(lengths, box, around).sum())
+    values, missing = samples.read(around)
+    image = to_intensity(values).astype(float)
+    differences = regularizer.gradient(image if missing is None else np.where(missing, np.nan, image))
+    return float(crop(regularizer.lengths(np.where(np.isnan(differences), 0, differences)), box, around).sum())

@@ -3,9 +3,12 @@
 import dataclasses
 import math
 
-from tvdd.arrays import Array, from_intensity, whole
+import numpy as np
+
+from tvdd.arrays import Array, from_intensity, whole, write_box
 from tvdd.engines.workers import Workers
-from tvdd.kernels.grid import FIXED
+from tvdd.errors import InputError
+from tvdd.kernels.grid import FIXED, SQUARED
 from tvdd.model.linear import LinearProblem
 from tvdd.model.operators.mask import as_linear
 from tvdd.model.pointwise import PointwiseProblem
@@ -22,10 +25,13 @@ def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Work
         from tvdd.solvers.subspace import solver as subspace
 
         subspace.check(samples.shape, samples.channels, settings)
+        if problem.survey.cut:
+            raise InputError(f"`method` {settings.method} cannot leave out wide areas of no data: use primal-dual")
         bound = solve_pointwise(problem, subspace.bounding_settings(settings), workers).lower_bound
         result = subspace.solve(as_linear(problem), bound, settings, workers)
-        image = samples.arrange(result.image).astype(samples.result_type, order="C")
-        return dataclasses.replace(result, image=deliver(image, settings))
+        out = np.empty(samples.array.shape, samples.result_type) if settings.out is None else settings.out
+        write_box(out, whole(out.shape), samples.output(result.image, samples.inspect(problem.region), out.dtype))
+        return dataclasses.replace(result, image=out)  # type: ignore[arg-type]
     monitor = Monitor(settings, primal_dual.MAX_ITER)
     if _is_plain_signal(problem, settings):
         signal = direct.minimise(samples.intensities().ravel(), problem.alpha, workers, monitor)
@@ -62,7 +68,8 @@ def _is_plain_signal(problem: PointwiseProblem, settings: Settings) -> bool:
     return (
         (length, 1.0) in zip(shape, problem.regularizer.weights, strict=True)
         and problem.samples.channels == 1
-        and problem.strongly_convex
+        and problem.fidelity == SQUARED
+        and problem.survey.complete
         and problem.regularizer.second_order is None
         and (settings.work_dir, settings.scheduler) == (None, None)
         and fits(length * direct.BYTES_PER_SAMPLE, settings.memory)

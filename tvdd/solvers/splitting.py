@@ -97,7 +97,7 @@ class _Iteration:
 
         # The TV step is a denoising problem, with new data each time. This survey leaves it unscaled.
         ones = np.ones(len(start))
-        survey = Survey(-ones / 2, ones / 2, 0 * ones, start[0].size, 0, None, b"")
+        survey = Survey(-ones / 2, ones / 2, 0 * ones, start[0].size * ones)
         self._smoothing = PointwiseProblem(
             Samples(start, 0), survey, whole(start.shape[1:]), SMOOTHING, problem.regularizer, dtype=start.dtype
         )

@@ -9,10 +9,10 @@ from tvdd.model.pointwise import PointwiseProblem
 
 
 class Mask(Operator):
-    """T keeps the known pixels and zeroes the rest."""
+    """T keeps the known values, which are marked with channels first, and zeroes the rest."""
 
-    def __init__(self, known: Array, channels: int) -> None:
-        self.shape, self.channels, self.known = known.shape, channels, known
+    def __init__(self, known: Array) -> None:
+        self.shape, self.channels, self.known = known.shape[1:], len(known), known
 
     def forward(self, image: Array) -> Array:
         return image * self.known
@@ -25,9 +25,9 @@ class Mask(Operator):
 
 
 def as_linear(problem: PointwiseProblem) -> LinearProblem:
-    """The same problem, read whole into memory. Its fidelity must be the squared error."""
+    """The same problem, read whole into memory. Its fidelity must be the squared error, and its domain uncut."""
     samples = problem.samples
     values, missing = samples.read(whole(samples.shape))
-    known = np.ones(samples.shape, bool) if missing is None else ~missing
+    known = np.ones(values.shape, bool) if missing is None else ~missing
     data = np.where(known, to_intensity(values), 0).astype(float, order="C")
-    return LinearProblem(Mask(known, samples.channels), data, problem.alpha, problem.regularizer)
+    return LinearProblem(Mask(known), data, problem.alpha, problem.regularizer)

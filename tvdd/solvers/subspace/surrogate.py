@@ -40,7 +40,7 @@ class Scaled:
     def normal_of_step(self, step: Array, window: slice) -> Array:
         """The same for a change within those rows. Single precision errs only relative to the change."""
         if isinstance(self._operator, Mask):
-            return self._factor * step * self._operator.known[window]
+            return self._factor * step * self._operator.known[:, window]
         image = np.zeros(self.back_projection.shape, self._step_type)
         image[:, window] = step
         return self.normal(image, window)
