@@ -32,7 +32,7 @@ class Block:
     """The iterate on `window`, at the starting point. Sums count the samples in `owned` alone.
 
     `data`, `image`, `dual` and `state` are views with the spatial axes last. `state` is all that one step
-    hands to the next, and begins with the image's channels.
+    hands to the next, and begins with the image's channels. Set `limits` to keep each of those within a range.
     """
 
     def __init__(self, problem: PointwiseProblem, owned: Box, window: Box) -> None:
@@ -47,6 +47,7 @@ class Block:
         self.state = views[grid.IMAGE * channels :][:state_rows]
         self.image = self.state[:channels]
         self.dual = self.state[channels:][: len(shape) * channels].reshape(len(shape), channels, *shape)
+        self.limits: Array | None = None  # Shaped (channel, 2), in the block's units and precision.
         self._load(flat.view(flags)[0])
 
         ends = np.empty((channels, 2), problem.dtype)
@@ -67,7 +68,7 @@ class Block:
         for axis in range(1, len(self.window)):
             if self.window[axis].stop < self.problem.region[axis].stop:
                 np.moveaxis(self.state[len(self.image) :], axis + 1, 0)[-self.problem.reach :] = 0
-        advance(self._grid, self._front, steps, self._beta)
+        advance(self._grid, self._front, steps, self._beta, self.limits)
 
     def measure(self) -> Sums:
         lanes = np.empty((len(Sums._fields), LANES))

@@ -67,12 +67,14 @@ def _move(grid: Grid, field: int, leading: int, channel: int, at: int, to: Lanes
 
 
 @inlined
-def _descend(grid: Grid, at: int, step: Step) -> None:
+def _descend(grid: Grid, at: int, step: Step, limits: Array | None) -> None:
     for channel in range(len(grid.low)):
         value = read(grid, IMAGE, channel, at) + step.tau * divergence(grid, channel, at)
         datum = read(grid, DATA, channel, at)
-        fitted = _fidelity_prox(grid.fidelity, value, datum, step)
-        _move(grid, IMAGE, LEADING, channel, at, where(is_known(datum), fitted, value), step)
+        fitted = where(is_known(datum), _fidelity_prox(grid.fidelity, value, datum, step), value)
+        if limits is not None:
+            fitted = minimum(maximum(fitted, limits[channel, 0]), limits[channel, 1])
+        _move(grid, IMAGE, LEADING, channel, at, fitted, step)
 
 
 @inlined
@@ -162,17 +164,18 @@ def _behind(front: Wavefront, line: int, left: int, lag: int) -> slice:
 
 
 @kernel
-def advance(grid: Grid, front: Wavefront, steps: Array, beta: float | None) -> None:
+def advance(grid: Grid, front: Wavefront, steps: Array, beta: float | None, limits: Array | None) -> None:
     """Take the steps, which are rows of `Step`.
 
     `beta` weighs TGV's second-order term as `grid.alpha` does the first. With None, TGV is compiled out.
+    `limits` holds the least and the greatest value that each channel may take, or is None.
     """
     for left in range(0, front.pitch + len(steps) * front.skew, front.width):
         for line in range(len(front.rank) // front.pitch + 1 + len(steps)):
             for k in range(len(steps)):
                 step = Step(steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4])
                 for at in grid.active[_behind(front, line, left, k)]:
-                    _descend(grid, at, step)
+                    _descend(grid, at, step, limits)
                     if beta is not None:
                         _descend_slope(grid, at, step)
                 for at in grid.active[_behind(front, line, left, k + 1)]:
