@@ -6,10 +6,12 @@ from PIL import Image
 
 from tvdd import io
 from tvdd.errors import InputError
+from tvdd.io.axes import CHANNEL, SPACE
 
 HOLE = np.zeros((23, 31), bool)
 HOLE[4:13, 6:19] = True
-PICTURE = io.Picture(np.zeros((*HOLE.shape, 3)), channel_axis=2)
+COLOUR = (SPACE, SPACE, CHANNEL)
+PICTURE = io.Picture(np.zeros((*HOLE.shape, 3)), COLOUR)
 
 
 def painted(hole, rest, dtype=np.uint8):
@@ -115,7 +117,9 @@ def test_mask_drawn_on_a_turned_photograph(tmp_path):
 def test_one_mask_for_every_slice(tmp_path):
     path = save(tmp_path / "m.png", HOLE)
     assert io.read_mask(path, io.Picture(np.zeros((5, *HOLE.shape)))).values.shape == HOLE.shape
-    slices_last = io.read_mask(path, io.Picture(np.zeros((*HOLE.shape, 5)), stack_last=True))
+    slices_last = io.read_mask(
+        path, io.Picture(np.zeros((*HOLE.shape, 5)), (io.Axis(name="row"), io.Axis(name="column"), io.Axis()))
+    )
     assert_array_equal(slices_last.values, np.dstack([HOLE] * 5))
 
 
@@ -139,7 +143,7 @@ def test_large_masks_stay_on_disk_and_grow_across_boxes(tmp_path, everything_is_
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
 def test_painted_colour(dtype, color):
     white = 1 if dtype == "float32" else np.iinfo(dtype).max
-    picture = io.Picture(painted((white, 0, 0), (0.9 * white, 0, 0), dtype), channel_axis=2)
+    picture = io.Picture(painted((white, 0, 0), (0.9 * white, 0, 0), dtype), COLOUR)
     assert_array_equal(io.color_mask(picture, color).values, HOLE)
 
 

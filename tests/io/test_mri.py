@@ -121,7 +121,8 @@ def test_nifti_keeps_affine_scaling_and_extensions(tmp_path, noise, rewrite, suf
 
 def test_new_nifti_has_its_slices_last_and_the_voxel_size(tmp_path, noise):
     values = noise((3, 5, 7), "complex64")
-    io.plan(tmp_path / "a.nii.gz", io.Picture(values, slice_axis=0, spacing=(4, 1, 2))).write(values)
+    axes = (io.Axis("independent", step=4), io.Axis("space", step=1), io.Axis("space", step=2))
+    io.plan(tmp_path / "a.nii.gz", io.Picture(values, axes)).write(values)
     written = nibabel.load(tmp_path / "a.nii.gz")
     assert_array_equal(written.dataobj, np.moveaxis(values, 0, 2))
     assert written.header.get_zooms() == (1, 2, 4)

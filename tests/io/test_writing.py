@@ -18,6 +18,7 @@ from tvdd import io
 from tvdd.arrays import from_intensity, subdivide, to_intensity, whole
 from tvdd.errors import InputError
 from tvdd.io import limits, views
+from tvdd.io.axes import CHANNEL, SPACE
 
 GREY = io.Picture(np.zeros((5, 7), np.uint8))
 
@@ -32,7 +33,7 @@ def write(path, values, **options):
     [
         ("a.png", io.Picture(np.zeros((3, 5, 7))), {}, "one 2-D picture"),
         ("a.png", io.Picture(np.zeros(9)), {}, "one 2-D picture"),
-        ("a.png", io.Picture(np.zeros((5, 7, 4)), channel_axis=2, color="cmyk"), {}, "CMYK"),
+        ("a.png", io.Picture(np.zeros((5, 7, 4)), (SPACE, SPACE, CHANNEL), color="cmyk"), {}, "CMYK"),
         ("a.jpg", GREY.replace(alpha=np.zeros((5, 7, 1), np.uint8)), {}, "transparency"),
         ("a.webp", io.Picture(np.zeros((1, 20_000))), {}, "16,383"),
         ("a.csv", io.Picture(np.zeros((3, 5, 7))), {}, "text holds"),

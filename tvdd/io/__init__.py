@@ -6,12 +6,12 @@ A job reads, plans its output before any solving, solves, and writes::
     output = io.plan("scan.denoised.tif", picture)
 
     # In memory:
-    result = tvdd.denoise(picture.load(), channel_axis=picture.channel_axis)
+    result = tvdd.denoise(picture.masked, channel_axis=picture.channel_axis)
     notes = output.write(result.image)
 
     # Or piece by piece, which works for every format and is meant for `picture.lazy`:
     with output.open() as sink:
-        result = tvdd.denoise(picture.samples, channel_axis=picture.channel_axis, out=sink.array)
+        result = tvdd.denoise(picture.masked, channel_axis=picture.channel_axis, out=sink.array)
     notes = sink.notes
 
 Every failure is an `InputError` that names the file. Nothing here prints: what the user should be told comes
@@ -19,6 +19,7 @@ back as `notes`, lines of plain text that name options by keyword in backticks a
 """
 
 from tvdd.io.atomic import atomic_path
+from tvdd.io.axes import Axis
 from tvdd.io.formats import FORMAT_NAMES, SUFFIXES, files_of, is_input, split_name, suffix_for
 from tvdd.io.logs import log_path, read_log, write_log
 from tvdd.io.masks import Mask, color_mask, read_mask, read_sampling_mask
@@ -29,6 +30,7 @@ from tvdd.io.writing import Output, Sink, plan
 __all__ = [
     "FORMAT_NAMES",
     "SUFFIXES",
+    "Axis",
     "Header",
     "Mask",
     "Metadata",

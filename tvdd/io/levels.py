@@ -1,44 +1,81 @@
-"""Changing the type of a result without losing values unannounced."""
+"""Choosing the numbers that stand for a result in a type, without losing values unannounced."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Readable, from_intensity, full_scale, to_intensity
+from tvdd.arrays import Array, Readable, full_scale, to_intensity
 from tvdd.errors import InputError
+from tvdd.io.missing import absent
+from tvdd.io.scale import Scale
 from tvdd.io.views import boxes
 
 # Floats that stay below this would come out black if 1 were white.
 DARKEST_PEAK = 1 / 255
 # A solver may leave 0..1 by its rounding error, which is no reason to rescale a picture.
 SLACK = 1e-5
+# Measurements that span fewer whole numbers than 8 bits have would lose too much by rounding.
+FEWEST_LEVELS = 255
 
 
 @dataclass(frozen=True)
-class Conversion:
-    """Stored values to another type: ``(intensity − offset) · gain``, or that of their magnitude."""
+class Levels:
+    """`numbers` takes a result's intensities to what is stored, and `scale` is what the file then says of those."""
 
-    dtype: np.dtype[Any]
-    offset: float = 0.0
-    gain: float = 1.0
-    magnitude: bool = False
+    numbers: Scale
+    scale: Scale | None = None
+    notes: tuple[str, ...] = ()
 
-    def __call__(self, values: Array) -> Array:
-        plain = (self.offset, self.gain) == (0, 1)
-        if plain and (values.dtype == self.dtype or _own_integers(values.dtype, self.dtype)):
-            return values.astype(self.dtype, copy=False)
-        values = to_intensity(values)
-        if self.magnitude or (values.dtype.kind == "c" and self.dtype.kind != "c"):
-            values = np.abs(values)
-        if not plain:
-            values = (values.astype(np.float64) - self.offset) * self.gain
-        return from_intensity(values, self.dtype)
+
+@dataclass(frozen=True)
+class Survey:
+    """What a pass over a result finds. No pass is made until something is asked."""
+
+    values: Readable
+
+    @cached_property
+    def _found(self) -> tuple[float, float, int]:
+        low, high, missing = math.inf, -math.inf, 0
+        for box in boxes(self.values):
+            known, gaps = self._known(box)
+            low, high = min(low, float(known.min(initial=math.inf))), max(high, float(known.max(initial=-math.inf)))
+            missing += gaps
+        return (low, high, missing) if low <= high else (0.0, 0.0, missing)
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The least and greatest intensity or magnitude."""
+        return self._found[:2]
+
+    @property
+    def missing(self) -> int:
+        return self._found[2]
+
+    def beyond(self, numbers: Scale, dtype: np.dtype[Any]) -> int:
+        """How many values an integer type could only hold clipped."""
+
+        def count(intensities: Array) -> int:
+            stored, (bottom, top) = np.rint(numbers(intensities)), number_range(dtype)
+            return int(np.count_nonzero((stored < bottom) | (stored > top)))
+
+        return count(np.array(self.extremes)) and sum(count(self._known(box)[0]) for box in boxes(self.values))
+
+    def _known(self, box: Any) -> tuple[Array, int]:
+        piece = np.asanyarray(self.values[box])
+        gaps = absent(piece)
+        known = to_intensity(np.asarray(piece)[~gaps] if gaps.any() else np.asarray(piece))
+        return np.abs(known) if known.dtype.kind == "c" else known, int(np.count_nonzero(gaps))
 
 
 def is_unit_range(dtype: np.dtype[Any]) -> bool:
     return dtype.kind == "b" or full_scale(dtype) > 1
+
+
+def number_range(dtype: np.dtype[Any]) -> tuple[int, int]:
+    return (0, 1) if dtype.kind == "b" else (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max))
 
 
 def always_fits(source: np.dtype[Any], target: np.dtype[Any]) -> bool:
@@ -48,52 +85,58 @@ def always_fits(source: np.dtype[Any], target: np.dtype[Any]) -> bool:
     return not is_unit_range(source) and np.can_cast(source, target)
 
 
-def fit(
-    values: Readable, source: np.dtype[Any], target: np.dtype[Any], peak_is_white: bool
-) -> tuple[Conversion, list[str]]:
-    """How to store a result whose input had the type `source`, and what to tell the user about it."""
+def for_shades(survey: Survey, source: np.dtype[Any], target: np.dtype[Any], peak_is_white: bool) -> Levels:
+    """The levels of a picture that has no scale, whose input had the type `source`: white stays white."""
     if always_fits(source, target):
-        return Conversion(target), []
-    low, high, finite = _extremes(values)
+        return Levels(Scale(full_scale(target)))
+    low, high = survey.extremes
     if target.kind in "fc":
-        if max(-low, high) > float(np.finfo(target).max):
-            raise InputError(f"{target.name} cannot hold values of {max(-low, high):.3g}: choose a wider `dtype`")
-        return Conversion(target), []
-    if not finite:
-        raise InputError(f"{target.name} cannot hold NaN or infinity: write floats to TIFF or NPY")
-    top = 1 if target.kind == "b" else int(np.iinfo(target).max)
-    gain = 1 / full_scale(target)
+        _check_floats(max(-low, high), target)
+        return Levels(Scale())
+    bottom, top = number_range(target)
     if peak_is_white:
         low, high = 0.0, max(-low, high) or 1.0
     elif source.kind != "f":
         # Counts stay counts wherever the new type has room for them.
-        scale = full_scale(source)
-        if (np.iinfo(target).min if target.kind == "i" else 0) <= low * scale and high * scale <= top:
-            return Conversion(target, gain=gain * scale), []
+        if bottom <= low * full_scale(source) and high * full_scale(source) <= top:
+            return Levels(Scale(full_scale(source)))
     elif low >= -SLACK and high <= 1 + SLACK and (high == 0 or high >= DARKEST_PEAK):
-        notes = [] if is_unit_range(target) else [f"scaled 0..1 to 0..{top} to store it as {target.name}"]
-        return Conversion(target, gain=gain * top), notes
-    elif not is_unit_range(target) and high - low > 1 and np.iinfo(target).min <= low and high <= top:
-        return Conversion(target), []
+        notes = () if is_unit_range(target) else (f"scaled 0..1 to 0..{top} to store it as {target.name}",)
+        return Levels(Scale(top), notes=notes)
+    elif not is_unit_range(target) and high - low > 1 and bottom <= low and high <= top:
+        return Levels(Scale())
     if low == high:
         low, high = min(low, 0), max(high, 0)
     note = f"scaled {low:.6g}..{high:.6g} to 0..{top} to fit {target.name}; TIFF and NPY can keep the values"
-    return Conversion(target, low, gain * top / (high - low), peak_is_white), [note]
+    return Levels(_stretch(low, high, 0, top), notes=(note,))
 
 
-def _own_integers(*types: np.dtype[Any]) -> bool:
-    """Integers that keep their own units, and need no trip through floats, which would round the largest."""
-    return all(dtype.kind in "iu" and not is_unit_range(dtype) for dtype in types)
+def as_physical(survey: Survey, physical: Scale, source: np.dtype[Any], target: np.dtype[Any]) -> Levels:
+    """The levels of measurements in floats, which need no scale. `physical` takes intensities to them."""
+    if not np.can_cast(source, target):
+        _check_floats(max(float(np.abs(physical(end)).max()) for end in survey.extremes), target)
+    return Levels(physical, Scale())
 
 
-def _extremes(values: Readable) -> tuple[float, float, bool]:
-    """The least and greatest finite intensity or magnitude, and whether all are finite."""
-    low, high, finite = math.inf, -math.inf, True
-    for box in boxes(values):
-        piece = to_intensity(np.asarray(values[box]))
-        piece = np.abs(piece) if piece.dtype.kind == "c" else piece
-        known = np.isfinite(piece)
-        finite &= bool(known.all())
-        low = min(low, float(piece.min(initial=math.inf, where=known)))
-        high = max(high, float(piece.max(initial=-math.inf, where=known)))
-    return low, high, finite
+def for_measurements(
+    survey: Survey, kept: Levels, source: np.dtype[Any], target: np.dtype[Any], nodata: float
+) -> Levels:
+    """The levels `kept` from an input stored as `source` if they suit the integers `target`, or else a new scale."""
+    low, high = sorted(float(kept.numbers(end)) for end in survey.extremes)
+    bottom, top = number_range(target)
+    is_coarse = source.kind == "f" and 0 < high - low < FEWEST_LEVELS
+    if bottom <= round(low) and round(high) <= top and not is_coarse:
+        return kept
+    stretch = _stretch(low, high if high > low else low + 1, bottom + (nodata == bottom), top - (nodata == top))
+    note = f"chose a new scale and offset, so that {target.name} holds the physical values of the result"
+    return Levels(stretch.after(kept.numbers), (kept.scale or Scale()).after(stretch.inverse()), (note,))
+
+
+def _stretch(low: float, high: float, bottom: int, top: int) -> Scale:
+    slope = (top - bottom) / (high - low)
+    return Scale(slope, bottom - low * slope)
+
+
+def _check_floats(peak: float, target: np.dtype[Any]) -> None:
+    if peak > float(np.finfo(target).max):
+        raise InputError(f"{target.name} cannot hold values of {peak:.3g}: choose a wider `dtype`")

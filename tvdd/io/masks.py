@@ -9,6 +9,7 @@ import numpy as np
 from tvdd.arrays import Array, Box, Readable, grow, within
 from tvdd.errors import InputError, dimensions
 from tvdd.io import paint
+from tvdd.io.alignment import aligned
 from tvdd.io.binarize import binarize
 from tvdd.io.errors import blame
 from tvdd.io.picture import Picture, Selection
@@ -35,7 +36,7 @@ def read_mask(
     """
     source = _read_source(path, key)
     with blame(source.path, "read"):
-        values, notes = binarize(_find_channels(source, picture))
+        values, notes = binarize(_find_channels(aligned(source, picture), picture))
         values = _holes(_match(values, picture), invert, grow)
         if 0.5 < (share := _count(values) / math.prod(values.shape)) < 1:
             advice = "leave out `invert_mask`" if invert else "give `invert_mask`"

@@ -1,6 +1,7 @@
 """What a file holds, in terms that every format shares."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,10 +10,13 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tvdd.arrays import Array, Readable
+from tvdd.arrays import Array, Readable, whole
+from tvdd.io.axes import CHANNEL, SPACE, Axis, numbers_of, with_kind
 from tvdd.io.errors import blame
 from tvdd.io.limits import check_memory
-from tvdd.io.views import Channels, load
+from tvdd.io.missing import Masked, Missing, equals
+from tvdd.io.scale import Scale
+from tvdd.io.views import Channels, Mapped, load
 
 Color = Literal["grey", "rgb", "cmyk"]
 
@@ -44,7 +48,8 @@ class Metadata:
     """What travels from the input to the output untouched.
 
     `exif` is a bare TIFF structure, and `dpi` is (across, down). `native` belongs to the format that read the
-    file, and only that format's writer looks at it: other CSV columns, a NIfTI header, PNG text.
+    file, and only that format's writer looks at it: other CSV columns, a NIfTI header, PNG text. `extras`
+    names what in it another format leaves behind, and `dropped` what no output gets. A note lists them.
     """
 
     icc: bytes | None = None
@@ -52,6 +57,8 @@ class Metadata:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     native: Any = None
+    extras: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +70,14 @@ class Picture:
     samples
         The values to restore, in their stored type, upright, without transparency. A NumPy array, or for a
         large NPY, Zarr or TIFF a picklable, thread-safe `Readable`. `load` always gives an array.
-    channel_axis
-        The axis of colours or channels. If it was guessed from the shape, a note says so.
-    coil_axis, slice_axis
-        For MRI data, the axes of coils and of independent slices. Files that name them are arranged as
-        ``[slices], [coils], space...``.
-    axes_named
-        Whether the file or the caller said what the axes mean. False for a plain array.
-    stack_last
-        Whether the planes of a stack span the first spatial axes, as in NIfTI and MATLAB, not the last.
-    spacing
-        The distance between samples along each of `spatial_axes`, if the file gives it.
+    axes
+        What each axis means. Left out, all are unknown. MRI files are arranged as ``[slices], [coils], space...``.
+    missing
+        How the file marks missing values, if it has a way of its own. `masked` applies it.
+    scale
+        What the stored numbers stand for, if they are measurements and not shades between black and white.
+    affine
+        From indices along the axes named x, y and z to a place in the scanner: 4×4, RAS, in millimetres.
     color
         What the channels show, if the file says so.
     alpha
@@ -87,12 +91,10 @@ class Picture:
     """
 
     samples: Readable = field(repr=False)
-    channel_axis: int | None = None
-    coil_axis: int | None = None
-    slice_axis: int | None = None
-    axes_named: bool = False
-    stack_last: bool = False
-    spacing: tuple[float, ...] | None = None
+    axes: tuple[Axis, ...] = ()
+    missing: Missing | None = None
+    scale: Scale | None = None
+    affine: Array | None = field(default=None, repr=False)
     color: Color | None = None
     alpha: Readable | None = field(default=None, repr=False)
     sampling_mask: Array | None = field(default=None, repr=False)
@@ -101,6 +103,9 @@ class Picture:
     notes: tuple[str, ...] = ()
     path: Path = Path()
     format: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "axes", tuple(self.axes) or (Axis(),) * len(self.shape))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -117,22 +122,81 @@ class Picture:
         return not isinstance(self.samples, np.ndarray)
 
     @property
+    def masked(self) -> Readable:
+        """The samples for the library: a masked array, or masked boxes, if the file declares missing values."""
+        if self.missing is None:
+            return self.samples
+        is_packed = self.scale is not None and self.scale.packed_type is not None
+        boxes = Masked(self.samples, None if is_packed else self.missing.value, self.missing.where)
+        return boxes if self.lazy else boxes[whole(self.shape)]
+
+    @property
+    def axes_named(self) -> bool:
+        """Whether the file or the caller said what the axes mean. False for a plain array."""
+        return not numbers_of(self.axes, "unknown")
+
+    @property
+    def channel_axis(self) -> int | None:
+        return next(iter(numbers_of(self.axes, "channel")), None)
+
+    @property
+    def coil_axis(self) -> int | None:
+        return next(iter(numbers_of(self.axes, "coil")), None)
+
+    @property
+    def slice_axes(self) -> tuple[int, ...]:
+        """The independent axes, along which nothing may be smoothed."""
+        return numbers_of(self.axes, "independent")
+
+    @property
+    def slice_axis(self) -> int | None:
+        return next(iter(self.slice_axes), None)
+
+    @property
     def channels(self) -> int:
         return 1 if self.channel_axis is None else self.shape[self.channel_axis]
 
     @property
     def spatial_axes(self) -> tuple[int, ...]:
-        """Every axis but those of channels and coils. An axis of slices is among them."""
-        return tuple(a for a in range(len(self.shape)) if a not in (self.channel_axis, self.coil_axis))
+        """Every axis but those of channels and coils. Those of time and of slices are among them."""
+        return numbers_of(self.axes, "space", "time", "independent", "unknown")
 
     @property
     def spatial_shape(self) -> tuple[int, ...]:
         return tuple(self.shape[axis] for axis in self.spatial_axes)
 
     @property
+    def plane_axes(self) -> tuple[int, ...]:
+        """The two axes of a slice: those that the file names, or else the last two in space."""
+        named = tuple(n for n, axis in enumerate(self.axes) if axis.name in ("x", "y", "row", "column"))
+        if len(named) == 2:
+            return named
+        space = numbers_of(self.axes, "space", "unknown")
+        return (space[:2] if named and named[0] == space[0] else space[-2:]) or self.spatial_axes[-1:]
+
+    @property
     def stack_axes(self) -> tuple[int, ...]:
-        """The axes that count the 2-D pages of a stack: those to loop over when restoring slice by slice."""
-        return self.spatial_axes[2:] if self.stack_last else self.spatial_axes[:-2]
+        """The axes that count the 2-D slices of a stack: those to loop over when restoring slice by slice."""
+        return tuple(axis for axis in self.spatial_axes if axis not in self.plane_axes)
+
+    @property
+    def stack_last(self) -> bool:
+        """Whether the slices of a stack are counted by its last axes, as in NIfTI and MATLAB."""
+        return bool(self.stack_axes) and self.plane_axes == self.spatial_axes[:2]
+
+    @property
+    def length_unit(self) -> str | None:
+        """The unit of `spacing`: that of x, or of the first axis in space that has one."""
+        lengths = sorted((axis for axis in self.axes if axis.kind != "time"), key=lambda axis: axis.name != "x")
+        return next((axis.unit for axis in lengths if axis.unit), None)
+
+    @property
+    def spacing(self) -> tuple[float, ...] | None:
+        """The step along each of `spatial_axes`. One with no length, such as time, counts as the finest that has."""
+        axes = [self.axes[number] for number in self.spatial_axes]
+        steps = [None if axis.kind == "time" else axis.step_in(self.length_unit) for axis in axes]
+        finest = min(filter(None, steps), default=None)
+        return None if finest is None else tuple(step or finest for step in steps)
 
     def load(self) -> Array:
         """All the samples as an array, or an `InputError` if memory cannot hold them."""
@@ -142,10 +206,28 @@ class Picture:
             return load(self.samples)
 
     def replace(self, **changes: Any) -> "Picture":
+        """A changed copy. `channel_axis` and `coil_axis` may be given too, and then settle all the `axes`."""
+        if "channel_axis" in changes:
+            changes["axes"] = with_kind(self.axes, "channel", changes.pop("channel_axis"))
+        if "coil_axis" in changes:
+            changes["axes"] = with_kind(self.axes, "coil", changes.pop("coil_axis"))
         return dataclasses.replace(self, **changes)
 
     def noting(self, *notes: str) -> "Picture":
         return self.replace(notes=(*self.notes, *notes))
+
+    def unpacked(self, scale: Scale) -> "Picture":
+        """The picture with physical values for samples, for formats whose own readers give those."""
+        if scale.is_identity:
+            return self.replace(scale=Scale())
+        missing = self.missing and Missing(
+            self.missing.value, Mapped(self.samples, functools.partial(equals, self.missing.value))
+        )
+        return self.replace(
+            samples=Mapped(self.samples, scale.unpack),
+            missing=missing,
+            scale=Scale(scale.slope, scale.offset, self.dtype),
+        )
 
 
 def from_pixels(pixels: Readable, color: Color, metadata: Metadata | None = None, planes: int = 2) -> Picture:
@@ -158,8 +240,7 @@ def from_pixels(pixels: Readable, color: Color, metadata: Metadata | None = None
         samples = pixels if stored == count > 1 else load(samples)
     return Picture(
         samples,
-        channel_axis=planes if count > 1 else None,
-        axes_named=True,
+        axes=(SPACE,) * planes + (CHANNEL,) * (count > 1),
         color=color,
         alpha=alpha,
         metadata=metadata or Metadata(),
@@ -187,11 +268,13 @@ class Selection:
 
 @dataclass(frozen=True)
 class Encoding:
-    """What the user asked of the writer. With `exact_type`, the samples' type was chosen by name.
+    """What a writer must know besides the picture. With `exact_type`, the user chose the type by name.
 
     A result `from_kspace` is no new version of the array that was read, and does not take its place.
+    `renumbering` takes the input's stored numbers to the output's, for a display range to follow them.
     """
 
     quality: int | None = None
     exact_type: bool = False
     from_kspace: bool = False
+    renumbering: Scale = field(default_factory=Scale)

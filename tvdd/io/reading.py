@@ -1,5 +1,6 @@
 """From a path to a `Picture`: what every format's reading has in common."""
 
+import dataclasses
 import os
 from pathlib import Path
 from typing import Literal
@@ -9,6 +10,7 @@ import numpy as np
 from tvdd.arrays import float_type
 from tvdd.errors import InputError, dimensions
 from tvdd.io import formats, limits
+from tvdd.io.axes import CHANNEL
 from tvdd.io.errors import blame
 from tvdd.io.picture import Header, Picture, Selection
 from tvdd.io.views import Attributed, load
@@ -45,11 +47,11 @@ def read(
     """
     picture = read_stored(path, Selection(key, column, channels=channel_axis is not None))
     if picture.coil_axis is not None:
-        picture = picture.replace(channel_axis=picture.coil_axis, coil_axis=None)
+        picture = picture.replace(channel_axis=picture.coil_axis)
     with blame(picture.path, "read"):
         if channel_axis != "auto":
             return _with_channel_axis(picture, channel_axis)
-        return picture if picture.axes_named else _guess_channel_axis(picture)
+        return picture if picture.axes_named or picture.channel_axis is not None else _guess_channel_axis(picture)
 
 
 def read_kspace(path: str | os.PathLike[str], *, key: str | None = None, coil_axis: int | None = None) -> Picture:
@@ -64,14 +66,16 @@ def read_kspace(path: str | os.PathLike[str], *, key: str | None = None, coil_ax
     with blame(picture.path, "read"):
         if not picture.axes_named and values.dtype.kind in "if" and values.shape[1:][-1:] == (2,):
             parts = np.ascontiguousarray(values, float_type(values.dtype))
-            picture = picture.replace(samples=parts.view(np.result_type(parts, np.complex64))[..., 0])
+            picture = picture.replace(
+                samples=parts.view(np.result_type(parts, np.complex64))[..., 0], axes=picture.axes[:-1]
+            )
             picture = picture.noting("read the last axis as (real, imaginary)")
         if coil_axis is None:
             return picture
         axis = _axis("coil_axis", coil_axis, picture)
         if picture.coil_axis not in (None, axis) or axis == picture.slice_axis:
             raise InputError("the file itself says which axes are coils and slices: leave out `coil_axis`")
-        return picture.replace(coil_axis=axis, axes_named=True, spacing=None)
+        return picture.replace(coil_axis=axis)
 
 
 def read_stored(path: str | os.PathLike[str], selection: Selection) -> Picture:
@@ -85,17 +89,25 @@ def read_stored(path: str | os.PathLike[str], selection: Selection) -> Picture:
         picture: Picture = format.module.read(path, selection)
         _check_array(picture.shape, picture.dtype)
         if not header.piecewise or header.nbytes <= limits.LAZY_BYTES:
-            alpha = None if picture.alpha is None else load(picture.alpha)
-            picture = picture.replace(samples=load(picture.samples), alpha=alpha)
+            picture = _loaded(picture)
         else:
             picture = picture.replace(samples=Attributed(picture.samples, path))
         return picture.replace(path=path, format=format.name)
 
 
 def resolve_pair(path: str | os.PathLike[str]) -> Path:
-    """BART users name a pair of files without a suffix."""
+    """The file that stands for a pair. BART users name one without a suffix, and a NIfTI pair is its ``.img``."""
+    if Path(path).suffix.lower() == ".hdr" and (data := formats.files_of(path)[0]).suffix.lower() == ".img":
+        return data if data.exists() else Path(path)
     pair = Path(f"{path}.cfl")
     return pair if not os.path.lexists(path) and os.path.lexists(pair) else Path(path)
+
+
+def _loaded(picture: Picture) -> Picture:
+    alpha, missing = None if picture.alpha is None else load(picture.alpha), picture.missing
+    if missing and missing.where is not None:
+        missing = dataclasses.replace(missing, where=load(missing.where))
+    return picture.replace(samples=load(picture.samples), alpha=alpha, missing=missing)
 
 
 def _checked_header(path: Path, format: formats.Format, selection: Selection) -> Header:
@@ -126,29 +138,25 @@ def _axis(option: str, axis: int, picture: Picture) -> int:
 
 def _with_channel_axis(picture: Picture, axis: int | None) -> Picture:
     axis = None if axis is None else _axis("channel_axis", axis, picture)
-    if axis == picture.channel_axis:
-        return picture.replace(axes_named=True)
-    if picture.axes_named and None not in (axis, picture.channel_axis):
+    if picture.channel_axis not in (None, axis) and axis is not None:
         picture = picture.noting(
             f"took axis {axis} of {dimensions(picture.shape)} as channels, "
             f"although the file has them on axis {picture.channel_axis}"
         )
-    steps = dict(zip(picture.spatial_axes, picture.spacing or (), strict=False))
-    changed = picture.replace(channel_axis=axis, axes_named=True, spacing=None)
-    if steps.keys() >= set(changed.spatial_axes):
-        return changed.replace(spacing=tuple(steps[a] for a in changed.spatial_axes))
-    return changed
+    return picture.replace(channel_axis=axis)
 
 
 def _guess_channel_axis(picture: Picture) -> Picture:
     shape, last = picture.shape, len(picture.shape) - 1
     size = dimensions(shape)
-    if last >= 2 and shape[-1] in (3, 4):
-        return picture.replace(channel_axis=last).noting(
+    if last >= 2 and shape[-1] in (3, 4) and picture.axes[-1].kind == "unknown":
+        return picture.replace(axes=(*picture.axes[:-1], CHANNEL)).noting(
             f"read {size} as having {shape[-1]} colour channels on its last axis; "
             "`channel_axis` none reads it as a volume"
         )
-    if last >= 1 and (short := [axis for axis in (0, last) if 2 <= shape[axis] <= 4]):
+    if last >= 1 and (
+        short := [axis for axis in (0, last) if 2 <= shape[axis] <= 4 and picture.axes[axis].kind == "unknown"]
+    ):
         return picture.noting(
             f"read {size} as {last + 1}-D with no channels; `channel_axis` {short[-1]} takes that axis as channels"
         )

@@ -13,14 +13,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from tvdd.arrays import RawArray, Readable, Writable, float_type
+from tvdd.arrays import RawArray, Readable, Writable, float_type, full_scale
 from tvdd.errors import InputError, dimensions
-from tvdd.io import formats, levels
+from tvdd.io import formats
 from tvdd.io.atomic import allocate, check_destination, scratch_path, staged
 from tvdd.io.errors import blame
 from tvdd.io.formats import Format
+from tvdd.io.leftovers import left_behind
 from tvdd.io.picture import Encoding, Picture
-from tvdd.io.views import Mapped, blank
+from tvdd.io.scale import Scale
+from tvdd.io.storing import Storage
+from tvdd.io.views import blank
 
 
 @dataclass
@@ -41,13 +44,17 @@ class Output:
     """A file that can hold the result. `plan` makes one."""
 
     path: Path
-    format: Format
-    template: Picture = field(repr=False)
-    shape: tuple[int, ...]
-    source_type: np.dtype[Any]
-    dtype: np.dtype[Any]
+    storage: Storage
     encoding: Encoding
-    peak_is_white: bool
+    notes: tuple[str, ...]
+
+    @property
+    def format(self) -> Format:
+        return self.storage.format
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.storage.source.shape
 
     def write(self, values: Readable) -> list[str]:
         """Write the file whole or not at all, and return notes for the user.
@@ -55,18 +62,22 @@ class Output:
         `values` is `Result.image`, or any array in the units that its type implies. So ``picture.samples``,
         lazy or not, is copied exactly, which is the way to write the result of α = 0.
         """
+        source = self.storage.source
         with staged(self.path) as temporary:
-            return self._encode(temporary, values)
+            return self._encode(temporary, source.masked if values is source.samples else values)
 
     @contextmanager
     def open(self) -> Iterator[Sink]:
-        """Take the result box by box, from threads or processes. The file appears when the block ends."""
-        direct = levels.always_fits(self.source_type, self.dtype)
+        """Take the result box by box, from threads or processes. The file appears when the block ends.
+
+        Where values may be missing or need scaling, the boxes are floats, in which NaN is missing.
+        """
+        storage = self.storage
         with staged(self.path) as temporary:
-            if direct and (array := self._create(temporary)) is not None:
-                yield Sink(array, temporary, self._type_notes())
+            if storage.is_plain and (array := self._create(temporary)) is not None:
+                yield Sink(array, temporary, list(self.notes))
                 return
-            dtype = self.dtype if direct else float_type(self.source_type)
+            dtype = storage.dtype if storage.is_plain else float_type(storage.source_type)
             scratch = RawArray(scratch_path(temporary).absolute(), self.shape, dtype)
             with blame(self.path, "write"):
                 allocate(scratch.path, math.prod(self.shape) * dtype.itemsize)
@@ -74,35 +85,22 @@ class Output:
             yield sink
             sink.notes = self._encode(temporary, scratch)
 
-    def placeholder(self) -> Picture:
-        """The picture that will be written, with zeros for samples."""
-        return self.template.replace(samples=blank(self.shape, self.dtype))
-
     def _create(self, temporary: Path) -> Writable | None:
         """The output itself as an array, where the format allows that. Otherwise a scratch file stands in."""
-        if self.template.alpha is not None or not hasattr(self.format.module, "create"):
+        if not hasattr(self.format.module, "create"):
             return None
+        renumbering = Scale(full_scale(self.storage.dtype) / full_scale(self.storage.source_type))
+        encoding = dataclasses.replace(self.encoding, renumbering=renumbering)
         with blame(self.path, "write"):
-            return self.format.module.create(temporary.absolute(), self.placeholder())
+            return self.format.module.create(temporary.absolute(), self.storage.placeholder(), encoding)
 
     def _encode(self, temporary: Path, values: Readable) -> list[str]:
         with blame(self.path, "write"):
             if tuple(values.shape) != self.shape:
                 raise InputError(f"it was planned for {dimensions(self.shape)}, not {dimensions(values.shape)}")
-            conversion, notes = levels.fit(values, self.source_type, self.dtype, self.peak_is_white)
-            picture = self.template.replace(samples=Mapped(values, conversion))
-            if picture.alpha is not None:
-                conversion, _ = levels.fit(picture.alpha, picture.alpha.dtype, self.dtype, False)
-                picture = picture.replace(alpha=Mapped(picture.alpha, conversion))
-            self.format.module.write(temporary, picture, self.encoding)
-        return self._type_notes() + notes
-
-    def _type_notes(self) -> list[str]:
-        if self.source_type.kind == "c" and self.dtype.kind != "c":
-            return ["wrote the magnitude; NPY, MAT and CFL keep the phase too"]
-        if not self.encoding.exact_type and not np.can_cast(self.source_type, self.dtype):
-            return [f"{self.format.name.upper()} does not hold {self.source_type.name}: wrote {self.dtype.name}"]
-        return []
+            picture, renumbering = self.storage.store(values)
+            self.format.module.write(temporary, picture, dataclasses.replace(self.encoding, renumbering=renumbering))
+        return [*picture.notes, *self.notes]
 
 
 def plan(
@@ -114,6 +112,7 @@ def plan(
     quality: int | None = None,
     result_type: DTypeLike | None = None,
     from_kspace: bool = False,
+    overshoots: bool = False,
 ) -> Output:
     """Check that the restoration of `picture` can be written to `path`. Nothing is created yet.
 
@@ -129,9 +128,15 @@ def plan(
     from_kspace
         The picture is k-space, so the result has no coil axis and no natural white: its peak is taken even
         if it is real.
+    overshoots
+        The result may lie beyond the input's range, as that of deblurring does. It is then rescaled, or what is
+        clipped is counted.
     """
     path = Path(path)
     with blame(path, "write"):
+        if path.suffix.lower() == ".hdr":  # BART and NIfTI share the suffix, so the pair is named by its samples.
+            suffix = ".img" if (format or picture.format) in ("nifti", "img", "nii") else ".cfl"
+            path = path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
         chosen = _choose_format(path, format)
         if chosen.name == "cfl" and len(formats.files_of(path)) == 1:
             path = Path(f"{path}.cfl")  # BART users name a pair of files without a suffix.
@@ -140,21 +145,26 @@ def plan(
         source_type = float_type(source_type) if from_kspace else source_type
         # A complex TIFF stays one. Any other complex result is meant for viewers, which cannot show it.
         magnitude = chosen.name == "tiff" and (picture.format != "tiff" or from_kspace)
-        template = _without_coils(picture) if from_kspace else picture
-        output = Output(
-            path,
-            chosen,
-            _template(template, chosen),
-            template.shape,
-            source_type,
-            _nearest_type(source_type, chosen, magnitude) if dtype is None else _asked_type(dtype, chosen),
-            Encoding(quality, exact_type=dtype is not None, from_kspace=from_kspace),
-            peak_is_white=from_kspace or source_type.kind == "c",
+        source = _reconstruction(picture) if from_kspace else picture
+        packed = source.scale and source.format == chosen.name and source.scale.packed_type
+        target = (
+            _nearest_type(packed or source_type, chosen, magnitude) if dtype is None else _asked_type(dtype, chosen)
         )
-        if hasattr(chosen.module, "check"):
-            chosen.module.check(output.placeholder())
+        storage = Storage(source, chosen, source_type, target, from_kspace or source_type.kind == "c", overshoots)
+        lost = chosen.module.check(storage.placeholder().replace(path=path)) if hasattr(chosen.module, "check") else []
         check_destination(path)
-    return output
+    encoding = Encoding(quality, exact_type=dtype is not None, from_kspace=from_kspace)
+    notes = _type_notes(storage, encoding) + ([] if from_kspace else left_behind(source, chosen, lost or []))
+    return Output(path, storage, encoding, tuple(notes))
+
+
+def _type_notes(storage: Storage, encoding: Encoding) -> list[str]:
+    source, target = storage.source_type, storage.dtype
+    if source.kind == "c" and target.kind != "c":
+        return ["wrote the magnitude; NPY, MAT and CFL keep the phase too"]
+    if not (encoding.exact_type or storage.keeps_scale or np.can_cast(source, target)):
+        return [f"{storage.format.name.upper()} does not hold {source.name}: wrote {target.name}"]
+    return []
 
 
 def _choose_format(path: Path, name: str | None) -> Format:
@@ -196,18 +206,8 @@ def _nearest_type(dtype: np.dtype[Any], format: Format, magnitude: bool) -> np.d
     return np.dtype(np.uint8) if dtype.kind == "f" and held[-1].kind == "u" else held[-1]
 
 
-def _without_coils(picture: Picture) -> Picture:
-    coils, slices = picture.coil_axis, picture.slice_axis
-    if coils is None:
-        return picture
-    return picture.replace(
-        samples=blank(picture.spatial_shape, picture.dtype),
-        coil_axis=None,
-        slice_axis=None if slices is None else slices - (slices > coils),
-    )
-
-
-def _template(picture: Picture, format: Format) -> Picture:
-    """What the writer needs of the input: all but its samples and another format's private metadata."""
-    native = picture.metadata.native if picture.format == format.name else None
-    return picture.replace(samples=np.empty(0), metadata=dataclasses.replace(picture.metadata, native=native))
+def _reconstruction(picture: Picture) -> Picture:
+    """The image that is recovered from a picture's k-space has no coils, and numbers of its own."""
+    kept = [axis for axis in range(len(picture.shape)) if axis != picture.coil_axis]
+    samples = blank(tuple(picture.shape[axis] for axis in kept), picture.dtype)
+    return picture.replace(samples=samples, axes=[picture.axes[axis] for axis in kept], missing=None, scale=None)

@@ -5,13 +5,16 @@ A format is a module, imported on first use, with these functions. They raise wi
 ``probe(path, selection) -> Header``
 ``read(path, selection) -> Picture``
 ``write(path, picture, encoding)``
-    The samples are a `Readable` of a type that the format holds.
-``check(picture)``, optional
-    Raise if the format cannot hold a picture of this shape and kind.
-``create(path, picture) -> Writable | None``, optional
+    The samples are a `Readable` of the numbers to store, in a type that the format holds. The writer records
+    the picture's ``scale`` and ``missing`` beside them, and does no arithmetic.
+``check(picture) -> list[str] | None``, optional
+    Raise if the format cannot hold a picture of this shape and kind at ``picture.path``. Name anything further
+    that it will leave behind.
+``create(path, picture, encoding) -> Writable | None``, optional
     Make the file, to be filled box by box, or decline.
 """
 
+import contextlib
 import importlib
 import os
 from dataclasses import dataclass
@@ -25,12 +28,18 @@ WORDS = ("uint8", "uint16")
 INTEGERS = (*WORDS, "int8", "int16", "uint32", "int32", "uint64", "int64")
 NUMBERS = (*INTEGERS, "float32", "float64", "complex64", "complex128")
 REALS = ("bool", *INTEGERS, "float16", "float32", "float64")
+PHOTO = ("icc", "exif", "xmp", "dpi")
+NIFTI_HEADER_SIZES = {348, 540}
 TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 @dataclass(frozen=True)
 class Format:
-    """`types` are those it stores, narrowest first, or None for any. `options` are the keywords it heeds."""
+    """`types` are those it stores, narrowest first, or None for any. `options` are the keywords it heeds.
+
+    `holds` is what its writer takes from any other format: ``icc``, ``exif``, ``xmp``, ``dpi``, the ``steps`` of
+    the axes, an ``affine``, a ``nodata`` value, a ``scale``. What its own reader found, it is trusted to write again.
+    """
 
     name: str
     module_name: str
@@ -38,6 +47,7 @@ class Format:
     types: tuple[str, ...] | None = None
     options: tuple[str, ...] = ()
     magic: tuple[bytes, ...] = ()
+    holds: tuple[str, ...] = ()
 
     @property
     def module(self) -> ModuleType:
@@ -45,20 +55,28 @@ class Format:
 
 
 FORMATS = (
-    Format("png", "png", (".png",), ("bool", *WORDS), magic=(b"\x89PNG",)),
-    Format("jpeg", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), BYTES, ("quality",), (b"\xff\xd8\xff",)),
-    Format("webp", "webp", (".webp",), BYTES, ("quality",), (b"RIFF",)),
-    Format("bmp", "bmp", (".bmp",), ("bool", *BYTES), magic=(b"BM",)),
+    Format("png", "png", (".png",), ("bool", *WORDS), magic=(b"\x89PNG",), holds=PHOTO),
+    Format("jpeg", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), BYTES, ("quality",), (b"\xff\xd8\xff",), PHOTO),
+    Format("webp", "webp", (".webp",), BYTES, ("quality",), (b"RIFF",), ("icc", "exif", "xmp")),
+    Format("bmp", "bmp", (".bmp",), ("bool", *BYTES), magic=(b"BM",), holds=("dpi",)),
     Format("pnm", "pnm", (".pnm", ".pgm", ".ppm", ".pbm"), ("bool", *WORDS)),
-    Format("tiff", "tiff", (".tif", ".tiff", ".ome.tif", ".ome.tiff", ".btf"), None, ("key",), TIFF_MAGIC),
+    Format(
+        "tiff",
+        "tiff",
+        (".tif", ".tiff", ".ome.tif", ".ome.tiff", ".btf"),
+        None,
+        ("key",),
+        TIFF_MAGIC,
+        (*PHOTO, "steps"),
+    ),
     Format("npy", "npy", (".npy",), magic=(b"\x93NUMPY",)),
     Format("npz", "npz", (".npz",), options=("key",)),
     Format("mat", "matlab", (".mat",), ("bool", *NUMBERS), ("key",)),
     Format("csv", "table", (".csv", ".tsv", ".txt", ".dat"), REALS, ("column",)),
     Format("cfl", "bart", (".cfl", ".hdr"), ("complex64",)),
     Format("h5", "hdf5", (".h5", ".hdf5"), options=("key",)),
-    Format("nifti", "nifti", (".nii", ".nii.gz"), NUMBERS),
-    Format("zarr", "zarr_store", (".zarr", ".ome.zarr"), options=("key",)),
+    Format("nifti", "nifti", (".nii", ".nii.gz", ".img"), NUMBERS, holds=("steps", "affine", "scale")),
+    Format("zarr", "zarr_store", (".zarr", ".ome.zarr"), options=("key",), holds=("steps",)),
 )
 _BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
 
@@ -89,7 +107,7 @@ def suffix_for(format: str) -> str:
 def is_input(path: str | os.PathLike[str]) -> bool:
     """Whether a scan of a folder should take this entry. It should not look inside one that it takes.
 
-    A Zarr folder is one input, and a BART pair is its ``.cfl``. Hidden files and energy logs are clutter, and
+    A Zarr folder is one input, and a pair is its ``.cfl`` or ``.img``. Hidden files and energy logs are clutter, and
     so is a ``.txt`` or ``.dat`` file that does not hold numbers.
     """
     path = Path(path)
@@ -98,15 +116,30 @@ def is_input(path: str | os.PathLike[str]) -> bool:
         return False
     if suffix in (".txt", ".dat"):
         return path.is_file() and _BY_SUFFIX[suffix].module.holds_numbers(path)
+    if suffix == ".img":
+        return _is_nifti_header(files_of(path)[1])
     return path.is_dir() == suffix.endswith(".zarr")
 
 
 def files_of(path: str | os.PathLike[str]) -> tuple[Path, ...]:
-    """The paths that reading or writing `path` touches: itself, or both files of a BART pair."""
+    """The paths that reading or writing `path` touches: itself, or the samples and the header of a pair."""
     path = Path(path)
-    if path.suffix.lower() in (".cfl", ".hdr"):
-        return tuple(path.with_suffix(s.upper() if path.suffix.isupper() else s) for s in (".cfl", ".hdr"))
+    suffix = path.suffix.lower()
+    if suffix == ".hdr":
+        suffix = ".img" if _is_nifti_header(path) else ".cfl"
+    if suffix in (".cfl", ".img"):
+        return tuple(path.with_suffix(s.upper() if path.suffix.isupper() else s) for s in (suffix, ".hdr"))
     return (path,)
+
+
+def _is_nifti_header(path: Path) -> bool:
+    """BART's header has the same suffix, but is text. NIfTI's begins with its own size."""
+    if not path.is_file():
+        return False
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        start = file.read(4)
+        return bool({int.from_bytes(start, "little"), int.from_bytes(start, "big")} & NIFTI_HEADER_SIZES)
+    return False
 
 
 def by_suffix(suffix: str) -> Format | None:
@@ -115,7 +148,7 @@ def by_suffix(suffix: str) -> Format | None:
 
 def identify(path: Path) -> Format:
     """The format of an existing file. Pictures are often misnamed, so first bytes outrank the suffix."""
-    named = by_suffix(split_name(path)[1])
+    named = by_suffix(split_name(files_of(path)[0])[1])
     if path.is_dir():
         if not any((path / name).exists() for name in ("zarr.json", ".zarray", ".zgroup")):
             raise InputError("it is a folder and not a Zarr array: name a file")

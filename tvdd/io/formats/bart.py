@@ -12,6 +12,7 @@ import numpy as np
 
 from tvdd.arrays import RawArray
 from tvdd.errors import InputError, dimensions
+from tvdd.io.axes import Axis
 from tvdd.io.errors import damaged
 from tvdd.io.formats import files_of
 from tvdd.io.formats.plain import array_of, write_column_major
@@ -37,9 +38,7 @@ def read(path: Path, selection: Selection) -> Picture:
     stacked = places[0] > COILS
     picture = Picture(
         Rearranged(RawArray(data.absolute(), sizes, DTYPE, order="F"), places),
-        slice_axis=0 if stacked else None,
-        coil_axis=places.index(COILS) if COILS in places else None,
-        axes_named=True,
+        axes=tuple(Axis("space" if p in SPACE else "coil" if p == COILS else "independent") for p in places),
         metadata=Metadata(native=places),
     )
     if stacked and places[0] != SLICES:
@@ -52,7 +51,8 @@ def align(mask: Picture, kspace: Picture) -> Picture:
     own = mask.metadata.native
     places = [p for p in own if p not in SPACE] + sorted({*own, *kspace.metadata.native} & {*SPACE})
     axes = tuple(own.index(place) if place in own else None for place in places)
-    return mask.replace(samples=Rearranged(mask.samples, axes))
+    kinds = [Axis("space") if axis is None else mask.axes[axis] for axis in axes]
+    return mask.replace(samples=Rearranged(mask.samples, axes), axes=kinds)
 
 
 def check(picture: Picture) -> None:

@@ -30,7 +30,7 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
     if orientation not in TURNS:
         return picture
     swap, flips = TURNS[orientation]
-    plane = picture.spatial_axes[-2:]
+    plane, missing = picture.spatial_axes[-2:], picture.missing
 
     def turn(array: Readable) -> Readable:
         axes = list(range(len(array.shape)))
@@ -38,7 +38,10 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
             axes[plane[0]], axes[plane[1]] = plane[::-1]
         return Flipped(Rearranged(array, tuple(axes)), tuple(plane[side] for side in flips))
 
-    dpi, xmp, spacing = picture.metadata.dpi, picture.metadata.xmp, picture.spacing
+    dpi, xmp, axes = picture.metadata.dpi, picture.metadata.xmp, list(picture.axes)
+    if swap:  # The columns of the upright picture are its x.
+        for new, old in zip(plane, plane[::-1], strict=True):
+            axes[new] = dataclasses.replace(picture.axes[old], name=picture.axes[new].name)
     metadata = dataclasses.replace(
         picture.metadata,
         exif=exif,
@@ -48,7 +51,9 @@ def upright(picture: Picture, orientation: int | None = None) -> Picture:
     return picture.replace(
         samples=turn(picture.samples),
         alpha=None if picture.alpha is None else turn(picture.alpha),
-        spacing=(*spacing[:-2], spacing[-1], spacing[-2]) if spacing and swap else spacing,
+        axes=axes,
+        missing=missing
+        and (missing if missing.where is None else dataclasses.replace(missing, where=turn(missing.where))),
         metadata=metadata,
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.errors import InputError, dimensions, import_extra
+from tvdd.io.axes import COIL, INDEPENDENT, SPACE
 from tvdd.io.formats.plain import Variable, array_of, choose
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import copy
@@ -30,9 +31,7 @@ def read(path: Path, selection: Selection) -> Picture:
         if name != KSPACE or values.dtype.kind != "c" or values.ndim not in (3, 4):
             return picture
         return picture.replace(
-            slice_axis=0,
-            coil_axis=1 if values.ndim == 4 else None,
-            axes_named=True,
+            axes=(INDEPENDENT, *[COIL] * (values.ndim == 4), SPACE, SPACE),
             sampling_mask=_sampling_mask(file, values.shape),
         )
 

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.io
 
 from tvdd.arrays import Array
+from tvdd.io.axes import Axis
 from tvdd.io.errors import damaged
 from tvdd.io.formats import hdf5
 from tvdd.io.formats.plain import DEFAULT_NAME, Variable, array_of, choose
@@ -44,7 +45,9 @@ def read(path: Path, selection: Selection) -> Picture:
     metadata = Metadata(native=Variable(path.absolute(), name, values.shape))
     # MATLAB has no 1-D arrays. A mask keeps its direction, which says whether it marks rows or columns.
     is_vector = values.ndim == 2 and 1 in values.shape and not selection.mask
-    return Picture(values.ravel() if is_vector else values, stack_last=True, metadata=metadata)
+    if is_vector:
+        return Picture(values.ravel(), metadata=metadata)
+    return Picture(values, (Axis(name="row"), Axis(name="column"), *[Axis()] * (values.ndim - 2)), metadata=metadata)
 
 
 def check(picture: Picture) -> None:

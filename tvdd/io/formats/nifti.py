@@ -1,9 +1,8 @@
-"""NIfTI-1 and NIfTI-2. The axes keep nibabel's order, (x, y, z, t), and the header travels whole.
+"""NIfTI-1 and NIfTI-2, as one file or as a pair. The axes keep nibabel's order, and the header travels whole.
 
 nibabel codes the header only. Its images would choose a new scaling on saving, and hold the whole array.
 """
 
-import functools
 import gzip
 import math
 from pathlib import Path
@@ -12,64 +11,67 @@ from typing import IO, Any, cast
 import numpy as np
 
 from tvdd.arrays import Array, RawArray, Readable
-from tvdd.errors import InputError, import_extra
+from tvdd.errors import InputError, dimensions, import_extra
+from tvdd.io.axes import CHANNEL, INDEPENDENT, METRES, TIME, Axis, directions, numbers_of
 from tvdd.io.errors import damaged
+from tvdd.io.formats import files_of
 from tvdd.io.formats.plain import array_of, write_column_major
-from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection, valid_spacing
-from tvdd.io.views import Mapped, Rearranged
+from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
+from tvdd.io.scale import Scale
+from tvdd.io.views import Rearranged
 
-SPACE, COMPONENTS = 3, 4
+SPACE, COMPONENTS, MAX_AXES = 3, 4, 7
 MAX_FIRST_VERSION_SIDE = 32_767
-# Single precision tells stored levels apart up to this many steps from zero.
-SINGLE_PRECISION_STEPS = 1 << 20
+# The codes in `xyzt_units`. Without one, every viewer takes lengths for millimetres.
+LENGTH_CODES, LENGTH_BITS = {"m": 1, "mm": 2, "µm": 3}, 0o7
+TIME_CODES, TIME_BITS = {"s": 8, "ms": 16, "µs": 24}, 0o70
 
 
 def probe(path: Path, selection: Selection) -> Header:
     header = _header(path)
-    return Header(header.get_data_shape(), _sample_type(header), piecewise=not _is_compressed(path))
+    dtype, scale = header.get_data_dtype(), _scale(header)
+    dtype = dtype if scale.is_identity else scale.physical_type(dtype)
+    return Header(header.get_data_shape(), dtype, piecewise=not _is_compressed(files_of(path)[0]))
 
 
 def read(path: Path, selection: Selection) -> Picture:
     header = _header(path)
-    samples = _stored(path, header)
-    if scaling := _scaling(header):
-        samples = Mapped(samples, functools.partial(_scale, *scaling, _sample_type(header)))
-    count = len(samples.shape)
-    steps = [abs(step) for step in header.get_zooms()[:SPACE]]
-    # Time has no length to compare, so a frame counts as much as the finest step in space.
-    steps += [min(steps)] * (count - SPACE - (count > COMPONENTS))
-    return Picture(
-        samples,
-        channel_axis=COMPONENTS if count > COMPONENTS else None,
-        axes_named=True,
-        stack_last=True,
-        spacing=valid_spacing(steps),
-        metadata=Metadata(native=header),
-    )
+    axes = _axes(header)
+    metadata = Metadata(native=header, extras=("the NIfTI header's extensions",) * bool(header.extensions))
+    picture = Picture(_stored(files_of(path)[0], header), axes, affine=_affine(header, axes[0]), metadata=metadata)
+    return picture.unpacked(_scale(header))
 
 
 def check(picture: Picture) -> None:
     _nibabel()
+    if picture.metadata.native is None and len(_places(picture)) > MAX_AXES:
+        raise InputError(f"NIfTI has no dimensions for data of shape {dimensions(picture.shape)}: write Zarr or NPY")
 
 
 def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     array, source = array_of(picture), picture.metadata.native
     if source is None:
-        array, header = _arrange(picture, array)
-    else:
-        header = source.copy()
-    scaling = _scaling(header)
-    if scaling and array.dtype == _sample_type(header) and not (encoding.exact_type or encoding.from_kspace):
-        array = Mapped(array, functools.partial(_unscale, *scaling, header.get_data_dtype()))
-    elif scaling or array.dtype != header.get_data_dtype().newbyteorder("="):
-        header.set_data_dtype(array.dtype)
-        header.set_slope_inter(1, 0)
-        header["cal_min"] = header["cal_max"] = 0
-    header.set_data_shape(array.shape)
+        array = Rearranged(array, _places(picture))
+        source = _new_header(picture, array.shape)
+    data, *companion = files_of(path)
+    header = _as_kind(source, single=not companion)
+    header.set_data_dtype(array.dtype)
+    if header.get_data_shape() != array.shape:
+        header.set_data_shape(array.shape)
+    scale = picture.scale or Scale()
+    if not (scale.is_identity and _scale(header).is_identity):
+        header.set_slope_inter(scale.slope, scale.offset)
+    # The input's extremes are no longer true. Its display range is in physical values, and still is.
+    for field in {"glmin", "glmax", *(["cal_min", "cal_max"] if encoding.from_kspace else [])} & set(header.keys()):
+        header[field] = 0
     header.set_data_offset(0)  # Writing then puts the samples right after the extensions.
-    with _open(path, "wb", compressed=path.suffix.lower() == ".gz") as file:
-        header.write_to(file)
-        file.write(bytes(header.get_data_offset() - file.tell()))
+    with _open(data, "wb", compressed=data.suffix.lower() == ".gz") as file:
+        if companion:
+            with companion[0].open("wb") as beside:
+                header.write_to(beside)
+        else:
+            header.write_to(file)
+            file.write(bytes(header.get_data_offset() - file.tell()))
         write_column_major(file, array, header.get_data_dtype())
 
 
@@ -86,20 +88,49 @@ def _open(path: Path, mode: str, compressed: bool) -> IO[bytes]:
     return cast(IO[bytes], gzip.GzipFile(path, mode, compresslevel=1, mtime=0)) if compressed else path.open(mode)
 
 
-def _header(path: Path) -> Any:
+def _header_types(single: bool) -> tuple[Any, Any]:
     nibabel = _nibabel()
-    with _open(path, "rb", _is_compressed(path)) as file:
-        start = file.read(nibabel.Nifti2Header.sizeof_hdr)
-        for version in (nibabel.Nifti1Header, nibabel.Nifti2Header):
+    if single:
+        return nibabel.Nifti1Header, nibabel.Nifti2Header
+    return nibabel.nifti1.Nifti1PairHeader, nibabel.nifti2.Nifti2PairHeader
+
+
+def _header(path: Path) -> Any:
+    files = files_of(path)
+    if absent := [file.name for file in files if not file.is_file()]:
+        raise InputError(f"this NIfTI is a pair of files, and {absent[0]} is missing: put it beside this one")
+    versions = _header_types(single=len(files) == 1)
+    with _open(files[-1], "rb", _is_compressed(files[-1])) as file:
+        start = file.read(versions[1].sizeof_hdr)
+        for version in versions:
             if version.may_contain_header(start):
                 file.seek(0)
                 return version.from_fileobj(file, check=False)  # The checks would print.
-    raise InputError("it has no NIfTI header: export it again")
+    if len(files) == 1 or not _nibabel().AnalyzeHeader.may_contain_header(start):
+        raise InputError("it has no NIfTI header: export it again")
+    return _from_analyze(_nibabel().Spm2AnalyzeImage.from_filename(path))
+
+
+def _from_analyze(image: Any) -> Any:
+    """NIfTI's forerunner keeps its orientation in other fields, or in a file of SPM's."""
+    header = _header_types(single=False)[0].from_header(image.header, check=False)
+    header.set_slope_inter(image.dataobj.slope, image.dataobj.inter)
+    header.set_data_offset(image.dataobj.offset)
+    header.set_sform(image.affine, "aligned")
+    return header
+
+
+def _as_kind(header: Any, single: bool) -> Any:
+    """A copy of the header, for one file or for a pair."""
+    version = next(kind for kind in _header_types(single) if kind.sizeof_hdr == header.sizeof_hdr)
+    copy = version(header.binaryblock, header.endianness, False, header.extensions)
+    copy["magic"] = copy.single_magic if single else copy.pair_magic
+    return copy
 
 
 def _stored(path: Path, header: Any) -> Readable:
     shape, dtype = header.get_data_shape(), header.get_data_dtype()
-    start = max(header.get_data_offset(), header.single_vox_offset)
+    start = max(header.get_data_offset(), header.single_vox_offset * header.is_single)
     size = math.prod(shape) * dtype.itemsize
     if not _is_compressed(path):
         if path.stat().st_size < start + size:
@@ -114,41 +145,62 @@ def _stored(path: Path, header: Any) -> Readable:
     return np.frombuffer(data, dtype).reshape(shape, order="F")
 
 
-def _scaling(header: Any) -> tuple[float, float] | None:
-    slope, intercept = header.get_slope_inter()
-    return None if slope is None or (slope, intercept or 0) == (1, 0) else (slope, intercept or 0)
+def _scale(header: Any) -> Scale:
+    slope, offset = header.get_slope_inter()
+    return Scale() if slope is None else Scale(slope, offset or 0.0)
 
 
-def _sample_type(header: Any) -> np.dtype[Any]:
-    stored, scaling = header.get_data_dtype(), _scaling(header)
-    if not scaling:
-        return stored
-    is_small = stored.itemsize <= 2 and abs(scaling[1] / scaling[0]) < SINGLE_PRECISION_STEPS
-    return np.result_type(stored, np.float32 if is_small else np.float64)
+def _axes(header: Any) -> tuple[Axis, ...]:
+    units = {code: unit for unit, code in (LENGTH_CODES | TIME_CODES).items()}
+    code = int(header["xyzt_units"])
+    # The shortest decimal that the header's precision stands for, so that 0.3 does not become 0.30000001.
+    steps = [float(str(step)) for step in header["pixdim"][1:]]
+    space = [Axis("space", name).stepped(steps[n], units.get(code & LENGTH_BITS, "mm")) for n, name in enumerate("xyz")]
+    every = (*space, TIME.stepped(steps[SPACE], units.get(code & TIME_BITS)), CHANNEL, INDEPENDENT, INDEPENDENT)
+    return every[: len(header.get_data_shape())]
 
 
-def _scale(slope: float, intercept: float, dtype: np.dtype[Any], stored: Array) -> Array:
-    return (stored * np.float64(slope) + intercept).astype(dtype)
+def _affine(header: Any, x: Axis) -> Array | None:
+    if not (header["sform_code"] or header["qform_code"]):
+        return None
+    millimetres = METRES[x.unit or "mm"] / METRES["mm"]
+    return np.diag([millimetres] * SPACE + [1]) @ header.get_best_affine()
 
 
-def _unscale(slope: float, intercept: float, dtype: np.dtype[Any], values: Array) -> Array:
-    stored = (values - np.float64(intercept)) / slope
-    if dtype.kind in "iu":
-        stored = np.clip(np.rint(stored), np.iinfo(dtype).min, np.iinfo(dtype).max)
-    return stored.astype(dtype)
+def _places(picture: Picture) -> tuple[int | None, ...]:
+    """For each of NIfTI's dimensions, the axis of another format's picture that goes there."""
+    axes = picture.axes
+    if any(axis.name == "x" for axis in axes):
+        found = directions(axes)
+        places = [found.get(letter) for letter in "xyzt"]
+    else:  # An array keeps its order, as it does in nibabel, but for its slices and its time.
+        space = [*numbers_of(axes, "space", "unknown"), *picture.slice_axes]
+        places = [*[*space, None, None, None][:SPACE], *[*numbers_of(axes, "time"), *space[SPACE:], None][:1]]
+    count = len(array_of(picture).shape)
+    channels: list[int | None] = [axis for axis in range(count) if axis not in picture.spatial_axes]
+    places += [*(channels or [None]), *(axis for axis in picture.spatial_axes if axis not in places)]
+    while places[-1] is None:
+        places.pop()
+    return tuple(places)
 
 
-def _arrange(picture: Picture, array: Readable) -> tuple[Readable, Any]:
-    """Another format's array with its slices after its planes and its channels fifth, and a header for it."""
-    space = sorted(picture.spatial_axes, key=lambda axis: axis == picture.slice_axis)
-    channels = [axis for axis in range(len(array.shape)) if axis not in space]
-    padding = [None] * (COMPONENTS - len(space)) if channels else []
-    array = Rearranged(array, (*space, *padding, *channels))
-    nibabel = _nibabel()
-    header = nibabel.Nifti1Header() if max(array.shape) <= MAX_FIRST_VERSION_SIDE else nibabel.Nifti2Header()
-    header.set_data_shape(array.shape)
-    steps = dict(zip(picture.spatial_axes, picture.spacing or (), strict=False))
-    voxel = [*(steps.get(axis, 1) for axis in space), 1, 1][:SPACE]
-    header.set_qform(np.diag([*voxel, 1]), "aligned")
-    header.set_sform(np.diag([*voxel, 1]), "aligned")
-    return array, header
+def _new_header(picture: Picture, shape: tuple[int, ...]) -> Any:
+    header = _header_types(single=True)[max(shape) > MAX_FIRST_VERSION_SIDE]()
+    header.set_data_shape(shape)
+    *space, time = [
+        Axis() if n is None else picture.axes[n] for n in (*_places(picture), None, None, None)[:COMPONENTS]
+    ]
+    length = picture.length_unit
+    if length and length not in LENGTH_CODES:
+        length = "µm" if METRES[length] < METRES["mm"] else "mm"
+    voxel = np.diag([*(axis.step_in(length) or 1 for axis in space), 1])
+    if picture.affine is not None:
+        voxel, length = picture.affine, "mm"
+    header.set_qform(voxel, "aligned")
+    header.set_sform(voxel, "aligned")
+    duration = time.unit if time.unit in TIME_CODES else "s"
+    if time.kind == "time" and time.step:
+        header["pixdim"][SPACE + 1] = time.step_in(duration)
+    has_duration = time.kind == "time" and time.unit
+    header["xyzt_units"] = LENGTH_CODES.get(length or "", 0) + (TIME_CODES[duration] if has_duration else 0)
+    return header

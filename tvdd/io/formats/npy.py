@@ -31,7 +31,7 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
         stream(file, picture)
 
 
-def create(path: Path, picture: Picture) -> RawArray:
+def create(path: Path, picture: Picture, encoding: Encoding) -> RawArray:
     with path.open("wb") as file:
         _write_header(file, picture.shape, picture.dtype)
         array = RawArray(path, picture.shape, picture.dtype, file.tell())

@@ -10,6 +10,7 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.errors import InputError, dimensions
+from tvdd.io.axes import CHANNEL, SPACE
 from tvdd.io.formats.plain import listed
 from tvdd.io.formats.table import parser
 from tvdd.io.formats.table.numerals import is_missing, is_number, parse_column
@@ -54,8 +55,7 @@ def read(path: Path, selection: Selection) -> Picture:
     is_signal = 1 in values.shape
     return Picture(
         values.ravel().copy() if is_signal else values.copy(),
-        channel_axis=None if is_signal or whole else 1,
-        axes_named=True,
+        (SPACE,) if is_signal else (SPACE, SPACE if whole else CHANNEL),
         notes=tuple(table.notes),
         metadata=Metadata(native=Source(table, path.suffix.lower(), columns, values, points)),
     )

@@ -12,11 +12,12 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tvdd.arrays import Array, Box, Readable
 from tvdd.errors import InputError
+from tvdd.io.axes import CHANNEL, SPACE
 from tvdd.io.formats import exif
 from tvdd.io.formats.tiff.pages import Stack, open_stack, samples_of
 from tvdd.io.formats.tiff.tags import metadata_of, voxel_size
 from tvdd.io.formats.tiff.writer import check, create, write
-from tvdd.io.picture import Color, Header, Picture, Selection, from_pixels, valid_spacing
+from tvdd.io.picture import Color, Header, Picture, Selection, from_pixels
 from tvdd.io.views import Mapped, Rearranged, View
 
 __all__ = ["check", "create", "probe", "read", "write"]
@@ -54,7 +55,7 @@ def read(path: Path, selection: Selection) -> Picture:
         picture = _with_channels(pixels, axes, photometric, page)
         picture = picture.replace(
             metadata=metadata_of(stack, path, axes, photometric),
-            spacing=_spacing(voxel_size(stack), [axes[axis] for axis in picture.spatial_axes]),
+            axes=[a.stepped(voxel_size(stack).get(letter)) for a, letter in zip(picture.axes, axes, strict=False)],
             lossy=page.compression in JPEG,
         ).noting(*_remarks(stack, axes))
         return _upright(picture, page.tags.valueof("Orientation", 1))
@@ -115,17 +116,11 @@ class Painted(View):
 def _with_channels(pixels: Readable, axes: str, photometric: PHOTOMETRIC, page: Any) -> Picture:
     color = COLORS[photometric]
     if "S" not in axes:
-        return Picture(pixels, channel_axis=axes.index("C") if "C" in axes else None, axes_named=True, color="grey")
+        return Picture(pixels, tuple(CHANNEL if letter == "C" else SPACE for letter in axes), color="grey")
     extra = pixels.shape[-1] - {"grey": 1, "rgb": 3, "cmyk": 4}[color]
     if extra == 0 or (extra == 1 and tuple(page.extrasamples) != (EXTRASAMPLE.UNSPECIFIED,)):
         return from_pixels(pixels, color, planes=len(axes) - 1)
-    return Picture(pixels, channel_axis=len(axes) - 1, axes_named=True, color="cmyk" if color == "cmyk" else None)
-
-
-def _spacing(steps: dict[str, float], letters: list[str]) -> tuple[float, ...] | None:
-    """An axis with no length, such as time, counts as much as the finest one that has."""
-    known = [steps[letter] for letter in letters if letter in steps]
-    return valid_spacing([steps.get(letter, min(known)) for letter in letters]) if known else None
+    return Picture(pixels, (SPACE,) * (len(axes) - 1) + (CHANNEL,), color="cmyk" if color == "cmyk" else None)
 
 
 def _remarks(stack: Stack, axes: str) -> list[str]:

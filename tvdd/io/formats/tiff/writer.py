@@ -46,7 +46,7 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     _save(path, picture, _segments(array, style, options.get("tile")), options)
 
 
-def create(path: Path, picture: Picture) -> RawArray | None:
+def create(path: Path, picture: Picture, encoding: Encoding) -> RawArray | None:
     style = _style(path, picture)
     array = _as_stored(picture, style)
     return _create(path, picture, style, array) if array is picture.samples and _is_raw(style, array.dtype) else None

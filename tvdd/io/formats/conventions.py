@@ -1,0 +1,68 @@
+"""The CF conventions: the attributes by which netCDF, HDF5 and xarray give missing values, scale and axes."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array, Readable
+from tvdd.io.axes import METRES, TIME, Axis, named_axis, unit_symbol
+from tvdd.io.missing import Missing
+from tvdd.io.picture import Encoding, Picture
+from tvdd.io.scale import Scale
+from tvdd.io.views import Mapped
+
+FILL, MISSING, SLOPE, OFFSET = "_FillValue", "missing_value", "scale_factor", "add_offset"
+VALID = ("valid_range", "valid_min", "valid_max")
+STATISTICS = ("actual_range", "actual_min", "actual_max")
+# Coordinates in single precision are evenly spaced only to about this share of a step.
+EVEN = 1e-2
+
+
+def missing_of(samples: Readable, attributes: Mapping[str, Any]) -> Missing | None:
+    given = [value for name in (FILL, MISSING) for value in np.ravel(attributes.get(name, [])).tolist()]
+    values = list(dict.fromkeys(v for v in given if isinstance(v, int | float) and not math.isnan(v)))
+    if not values:
+        return None
+    others = functools.partial(_is_among, np.array(values).astype(samples.dtype))
+    return Missing(values[0], Mapped(samples, others) if values[1:] else None)
+
+
+def scale_of(attributes: Mapping[str, Any]) -> Scale | None:
+    """The scale of a quantity. One with units is a measurement even if it is stored as it is."""
+    if not {SLOPE, OFFSET, "units"} & set(attributes):
+        return None
+    slope, offset = (float(np.ravel(attributes.get(name, usual))[0]) for name, usual in ((SLOPE, 1), (OFFSET, 0)))
+    return Scale(slope or 1.0, offset)
+
+
+def axis_of(name: object, coordinates: Any = None, attributes: Mapping[str, Any] | None = None) -> Axis:
+    """What a dimension is, from its name and from the variable of its `coordinates` with its attributes."""
+    attributes = attributes or {}
+    units, axis = str(attributes.get("units")), named_axis(attributes.get("axis", name))
+    if " since " in units:
+        return TIME
+    if coordinates is None or unit_symbol(units) not in METRES or axis.kind not in ("space", "unknown"):
+        return axis
+    steps = np.diff(np.asarray(coordinates[...], float))
+    is_even = steps.size and np.allclose(steps, steps.mean(), rtol=EVEN, atol=0)
+    return Axis("space", axis.name).stepped(float(steps.mean()) if is_even else None, units)
+
+
+def updated(attributes: Mapping[str, Any], picture: Picture, encoding: Encoding) -> dict[str, Any]:
+    """The input's attributes, made true of the picture that is written. Values are Python's own numbers."""
+    kept = {name: value for name, value in attributes.items() if name not in STATISTICS}
+    if not encoding.renumbering.is_identity:
+        kept = {name: value for name, value in kept.items() if name not in (*VALID, SLOPE, OFFSET)}
+        if picture.scale and not picture.scale.is_identity:
+            kept |= {SLOPE: float(picture.scale.slope), OFFSET: float(picture.scale.offset)}
+    if picture.missing and picture.missing.value is not None:
+        names = [name for name in (FILL, MISSING) if name in kept] or [FILL]
+        kept |= dict.fromkeys(names, picture.dtype.type(picture.missing.value).item())
+    return kept
+
+
+def _is_among(numbers: Array, values: Array) -> Array:
+    return np.isin(values, numbers)

@@ -1,0 +1,36 @@
+"""Naming what an output cannot take over from its input."""
+
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.io.formats import Format
+from tvdd.io.picture import Picture
+
+# Programs write these resolutions when they know none.
+PLACEHOLDER_DPI = (1, 72, 96)
+
+
+def left_behind(picture: Picture, format: Format, more: list[str]) -> list[str]:
+    """A note, if there is anything to name. `more` is what the writer itself has named."""
+    metadata = picture.metadata
+    names = [*metadata.dropped, *more]
+    if picture.format != format.name:
+        present = {
+            "icc": metadata.icc and "the colour profile",
+            "exif": metadata.exif and "EXIF",
+            "xmp": metadata.xmp and "XMP",
+            "dpi": metadata.dpi and round(metadata.dpi[0]) not in PLACEHOLDER_DPI and "the resolution",
+            "steps": has_steps(picture) and "the voxel size",
+            "affine": _is_placed(picture.affine) and "the position and orientation",
+        }
+        names += [*metadata.extras, *(name for key, name in present.items() if name and key not in format.holds)]
+    return [f"left behind: {', '.join(names)}"] if names else []
+
+
+def has_steps(picture: Picture) -> bool:
+    return any(axis.step not in (None, 1) for axis in picture.axes)
+
+
+def _is_placed(affine: Array | None) -> bool:
+    """Whether it says more than the voxel size does."""
+    return affine is not None and not np.allclose(affine, np.diag(np.abs(np.diag(affine))))
