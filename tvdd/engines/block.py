@@ -6,9 +6,11 @@ from tvdd.arrays import Array, Box, box_shape, crop
 from tvdd.engines.layout import Layout
 from tvdd.kernels import grid
 from tvdd.kernels.lanes import LANES
+from tvdd.kernels.metric import COLORS, Metric
 from tvdd.kernels.steps import advance
 from tvdd.kernels.sums import Sums, measure
 from tvdd.model import holes
+from tvdd.model.adaptive import Adaptive
 from tvdd.model.domain import Patch
 from tvdd.model.pointwise import PointwiseProblem
 
@@ -20,8 +22,9 @@ PIECE = 1 << 19
 
 def field_counts(problem: PointwiseProblem) -> tuple[int, int]:
     """How many values a pixel has as state, and how many in a block."""
-    counts = grid.field_counts(len(problem.region), problem.regularizer.second_order is not None)
-    return counts[0] * problem.samples.channels, counts[1] * problem.samples.channels
+    axes, channels, adaptive = len(problem.region), problem.samples.channels, isinstance(problem.regularizer, Adaptive)
+    state, fields = grid.field_counts(axes, problem.regularizer.second_order is not None, adaptive)
+    return state * channels, fields * channels + (axes * (axes + 1) // 2 if adaptive else 0)
 
 
 def block_bytes(problem: PointwiseProblem, shape: tuple[int, ...]) -> int:
@@ -46,12 +49,15 @@ class Block:
         self.data = views[:channels]
         self.state = views[grid.IMAGE * channels :][:state_rows]
         self.image = self.state[:channels]
-        self.dual = self.state[channels:][: len(shape) * channels].reshape(len(shape), channels, *shape)
-        self.limits: Array | None = None  # Shaped (channel, 2), in the block's units and precision.
         self._load(flat.view(flags)[0])
+        self._metric = self._load_metric(views, grid.IMAGE * channels + state_rows)
+        duals = self.state[channels * (1 if self._metric is None else 1 + len(shape)) :]
+        self.dual = duals[: len(shape) * channels].reshape(len(shape), channels, *shape)
 
         ends = np.empty((channels, 2), problem.dtype)
         problem.normalise(np.stack([problem.survey.low, problem.survey.high], axis=1), ends)
+        confined = self._metric is not None and not problem.strongly_convex
+        self.limits = ends if confined else None  # Shaped (channel, 2), in the block's units and precision.
         low, high = (tuple(end) if channels <= UNROLLED_CHANNELS else end.copy() for end in ends.T)
         active, self._front = flat.walk(flags[0] if problem.fidelity == grid.FIXED or problem.survey.cut else None)
         weights = tuple(real(weight) for weight in problem.regularizer.weights)
@@ -68,12 +74,19 @@ class Block:
         for axis in range(1, len(self.window)):
             if self.window[axis].stop < self.problem.region[axis].stop:
                 np.moveaxis(self.state[len(self.image) :], axis + 1, 0)[-self.problem.reach :] = 0
-        advance(self._grid, self._front, steps, self._beta, self.limits)
+        advance(self._grid, self._front, steps, self._beta, self._metric, self.limits)
 
     def measure(self) -> Sums:
         lanes = np.empty((len(Sums._fields), LANES))
-        measure(self._grid, self._beta, lanes, self._beta if self.problem.certified else None)
+        certify = self._beta if self.problem.certified else None
+        measure(self._grid, self._beta, self._metric, self.limits, lanes, certify)
         return Sums.total(lanes.T.tolist())
+
+    def magnify(self, factor: float) -> None:
+        """Multiply the image, and Huber's corner with it."""
+        self.image *= factor
+        if self._metric is not None:
+            self._metric = self._metric._replace(corner=self.problem.dtype.type(factor * self._metric.corner))
 
     def crop(self, view: Array, box: Box) -> Array:
         """A box, in the image's coordinates, of one of the views."""
@@ -86,6 +99,14 @@ class Block:
         self.crop(flags, self.owned)[...] |= grid.OWNED
         for axis in range(flags.ndim):
             np.moveaxis(flags, axis, 0)[-1:] &= ~np.uint8(1 << axis)
+
+    def _load_metric(self, views: Array, first_row: int) -> Metric | None:
+        regularizer, real = self.problem.regularizer, self.problem.dtype.type
+        if not isinstance(regularizer, Adaptive):
+            return None
+        regularizer.guide.write_factor(regularizer.weights, self.window, views[first_row:])
+        mixing = (1 - regularizer.brightness) / COLORS
+        return Metric(first_row, real(regularizer.corner / self.problem.scale), real(mixing))
 
     def _load_piece(self, piece: Box, flags: Array) -> None:
         problem, data, image = self.problem, self.crop(self.data, piece), self.crop(self.image, piece)

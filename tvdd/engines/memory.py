@@ -79,7 +79,7 @@ class MemoryEngine(Engine):
         for block in self.blocks:
             block.data[...] = crop(data, block.window)
             if magnify != 1:
-                block.image *= magnify
+                block.magnify(magnify)
 
     def gather(self, view: str, box: Box | None = None) -> Array:
         """One of the blocks' views, joined over a box or the whole region. It may share a block's memory."""

@@ -13,14 +13,14 @@ from typing import NamedTuple
 
 from tvdd.arrays import Array
 from tvdd.kernels.compiler import inlined
-from tvdd.kernels.lanes import Lanes, has, like, load, where
+from tvdd.kernels.lanes import Lanes, has, like, load, maximum, minimum, where
 
 # Flags. Bit k of LINKS says that the forward difference along axis k counts.
 LINKS = 15
 OWNED = 32
 
 # Fields. DATA is NaN where a value is missing. DUAL has one per axis.
-# TGV adds `slope_field`, `curvature_field` and `leading_slope_field`.
+# TGV adds `slope_field`, `curvature_field` and `leading_slope_field`. The adaptive model adds `ball_field`.
 DATA, LEADING, IMAGE, DUAL = range(4)
 
 # What a known sample u pays for differing from its datum g.
@@ -49,12 +49,18 @@ class Grid(NamedTuple):
     isotropic: bool
 
 
-def field_counts(axes: int, second_order: bool) -> tuple[int, int]:
+def field_counts(axes: int, second_order: bool, adaptive: bool) -> tuple[int, int]:
     """How many fields are state, starting at IMAGE, and how many there are in all."""
     if not second_order:
-        return 1 + axes, DUAL + axes
+        state = 1 + axes * (2 if adaptive else 1)
+        return state, IMAGE + state
     state = 1 + 2 * axes + axes * (axes + 1) // 2
     return state, IMAGE + state + axes
+
+
+@inlined
+def ball_field(grid: Grid, axis: int) -> int:
+    return DUAL + len(grid.strides) + axis
 
 
 @inlined
@@ -92,6 +98,14 @@ def flagged(grid: Grid, bit: int, at: int) -> Lanes:
 @inlined
 def is_known(datum: Lanes) -> Lanes:
     return datum < math.inf
+
+
+@inlined
+def confine(value: Lanes, limits: Array | None, channel: int) -> Lanes:
+    """The nearest value within a channel's row of `limits`, which holds its lowest and its highest."""
+    if limits is not None:
+        return minimum(maximum(value, limits[channel, 0]), limits[channel, 1])
+    return value
 
 
 @inlined

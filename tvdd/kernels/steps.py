@@ -4,6 +4,7 @@
 
 and then u and p move to ũ and p̃, or some way past them. A step reaches one sample along each axis.
 TGV has a second primal field, the slope v, with ∇u − v in place of ∇u, and a second dual field for Ev.
+The adaptive model has another dual step, and the same primal one.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from tvdd.kernels.grid import (
     LEADING,
     SQUARED,
     Grid,
+    ball_field,
+    confine,
     curvature_divergence,
     curvature_field,
     divergence,
@@ -32,6 +35,7 @@ from tvdd.kernels.grid import (
     symmetrised_gradient,
 )
 from tvdd.kernels.lanes import Lanes, like, maximum, minimum, rsqrt, sqrt, store, where
+from tvdd.kernels.metric import Metric, adapted_gradient, colors_of_gradient, store_flow
 
 
 class Step(NamedTuple):
@@ -72,9 +76,7 @@ def _descend(grid: Grid, at: int, step: Step, limits: Array | None) -> None:
         value = read(grid, IMAGE, channel, at) + step.tau * divergence(grid, channel, at)
         datum = read(grid, DATA, channel, at)
         fitted = where(is_known(datum), _fidelity_prox(grid.fidelity, value, datum, step), value)
-        if limits is not None:
-            fitted = minimum(maximum(fitted, limits[channel, 0]), limits[channel, 1])
-        _move(grid, IMAGE, LEADING, channel, at, fitted, step)
+        _move(grid, IMAGE, LEADING, channel, at, confine(fitted, limits, channel), step)
 
 
 @inlined
@@ -116,6 +118,24 @@ def _ascend(grid: Grid, first: int, stop: int, at: int, step: Step, beta: float 
     for channel in range(len(grid.low)):
         for axis in range(first, stop):
             _relax(grid, DUAL + axis, channel, at, scale * _raised(grid, channel, axis, at, step.sigma, beta), step)
+
+
+@inlined
+def _ascend_adaptive(grid: Grid, metric: Metric, at: int, step: Step) -> None:
+    """Huber's corner damps q before it is projected. Meanwhile it waits in p's place."""
+    squares, damping = like(grid.fields, 0), grid.alpha / (grid.alpha + step.sigma * metric.corner)
+    for axis in range(len(grid.strides)):
+        colors = colors_of_gradient(grid, metric, LEADING, axis, at)
+        for channel in range(len(grid.low)):
+            difference = adapted_gradient(grid, metric, LEADING, channel, axis, at, colors)
+            component = damping * (read(grid, ball_field(grid, axis), channel, at) + step.sigma * difference)
+            store(grid.fields, row(grid, DUAL + axis, channel), at, component)
+            squares += component * component
+    scale = _into_ball(squares, grid.alpha)
+    for axis in range(len(grid.strides)):
+        for channel in range(len(grid.low)):
+            _relax(grid, ball_field(grid, axis), channel, at, scale * read(grid, DUAL + axis, channel, at), step)
+    store_flow(grid, metric, at)
 
 
 @inlined
@@ -164,11 +184,13 @@ def _behind(front: Wavefront, line: int, left: int, lag: int) -> slice:
 
 
 @kernel
-def advance(grid: Grid, front: Wavefront, steps: Array, beta: float | None, limits: Array | None) -> None:
+def advance(
+    grid: Grid, front: Wavefront, steps: Array, beta: float | None, metric: Metric | None, limits: Array | None
+) -> None:
     """Take the steps, which are rows of `Step`.
 
-    `beta` weighs TGV's second-order term as `grid.alpha` does the first. With None, TGV is compiled out.
-    `limits` holds the least and the greatest value that each channel may take, or is None.
+    `beta` weighs TGV's second-order term as `grid.alpha` does the first. `metric` makes the model adaptive.
+    `limits` holds the least and the greatest value that each channel may take. What is None is compiled out.
     """
     for left in range(0, front.pitch + len(steps) * front.skew, front.width):
         for line in range(len(front.rank) // front.pitch + 1 + len(steps)):
@@ -179,7 +201,9 @@ def advance(grid: Grid, front: Wavefront, steps: Array, beta: float | None, limi
                     if beta is not None:
                         _descend_slope(grid, at, step)
                 for at in grid.active[_behind(front, line, left, k + 1)]:
-                    if grid.isotropic:
+                    if metric is not None:
+                        _ascend_adaptive(grid, metric, at, step)
+                    elif grid.isotropic:
                         _ascend(grid, 0, len(grid.strides), at, step, beta)
                     else:
                         for axis in range(len(grid.strides)):

@@ -3,6 +3,7 @@
 For a feasible p and d = div p, every u has J(u) ≥ Σ (fidelity(u) − 2ud). So the least value that each
 sample's term can take, summed, is a lower bound. Some minimiser of a TV model lies within the range of the
 known data, so the least value over that range will do, and it is finite even where data is missing.
+The adaptive model has that range as a constraint, and its corner ε takes (ε/α)·Σ|q|² off the bound.
 """
 
 from collections.abc import Iterable
@@ -21,6 +22,7 @@ from tvdd.kernels.grid import (
     OWNED,
     SQUARED,
     Grid,
+    confine,
     curvature_divergence,
     first_order,
     flagged,
@@ -30,6 +32,7 @@ from tvdd.kernels.grid import (
     symmetrised_gradient,
 )
 from tvdd.kernels.lanes import Lanes, absolute, like, log, maximum, minimum, sqrt, store, where
+from tvdd.kernels.metric import Metric, huber_lengths
 
 TINY = float(np.finfo(np.float32).tiny)
 
@@ -38,7 +41,7 @@ class Sums(NamedTuple):
     fidelity: float
     tv: float
     bound: float  # The lower bound, if p were feasible and nothing were rounded.
-    pairing: float  # 2⟨p, ∇u⟩, which is 2α·TV at a minimiser.
+    pairing: float  # 2⟨p, ∇u⟩ less the corner's term, which is 2α·TV at a minimiser.
     exposure: float  # Σ|ud| over the bound's terms: rounding the data moves the bound in proportion.
     steepness: float  # Σ|u| where u is not flat: rounding u moves its TV in proportion.
     residual: float  # Σ|v·(p + div q)|, for TGV.
@@ -109,17 +112,23 @@ def _second_order(grid: Grid, at: int) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def measure(grid: Grid, beta: float | None, out: Array, certify: float | None) -> None:
+def measure(
+    grid: Grid, beta: float | None, metric: Metric | None, limits: Array | None, out: Array, certify: float | None
+) -> None:
     """Fill the rows of `out`, which is double, with the fields of `Sums` over the owned samples, by lane.
 
-    `beta` is TGV's second weight, or None. TGV's dual is feasible only if p = −div q exactly, so with
-    `certify` (any number) that field stands in for p. Both are None or not at compile time.
+    `beta`, `metric` and `limits` are as in `steps.advance`. TGV's dual is feasible only if p = −div q exactly, so with
+    `certify` (any number) that field stands in for p.
     """
     fidelity = tv = bound = pairing = exposure = steepness = residual = like(out, 0)
     largest = like(grid.fields, 0)
     for at in grid.active:
         owned = flagged(grid, OWNED, at)
-        if grid.isotropic:
+        if metric is not None:
+            length, dual_squares = huber_lengths(grid, metric, IMAGE, at)
+            corner_cost = where(owned, metric.corner / grid.alpha * dual_squares, 0)
+            bound, pairing = bound - corner_cost, pairing - corner_cost
+        elif grid.isotropic:
             length, dual_squares = _lengths(grid, 0, len(grid.strides), at, beta, certify)
         else:
             length = dual_squares = like(grid.fields, 0)
@@ -141,6 +150,7 @@ def measure(grid: Grid, beta: float | None, out: Array, certify: float | None) -
             known, low, high = is_known(datum), grid.low[channel], grid.high[channel]
             edge = where(d > 0, like(out, high), low)
             best = where(known, _cheapest(grid.fidelity, like(out, datum), d, edge, low, high), edge)
+            best = confine(best, limits, channel)
             least = where(known, _penalty(grid.fidelity, best, datum), 0) - 2 * best * d
             fidelity += where(owned & known, _penalty(grid.fidelity, like(out, value), datum), 0)
             bound += where(owned, least, 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -40,6 +41,10 @@ class Regularizer:
     def rounding(self) -> int:
         """How many rounding errors of a sample show in its term, as measured on flat and affine images."""
         return 8 if self.second_order is None else 64
+
+    def scaled(self, factor: float) -> Self:
+        """The regulariser whose value for ``factor * u`` is `factor` times this one's for u."""
+        return self
 
     def gradient(self, image: Array) -> Array:
         """Forward differences, the last along each axis zero. Shaped (axis, channel, *space)."""

@@ -1,0 +1,129 @@
+"""The matrix A = (I + S/k²)^−½ of the adaptive regulariser, from the structure tensor S of a guide picture.
+
+Only the length |Av| matters. So what is kept is the lower triangular B with |Bv| = |Av|, the inverse of the Cholesky
+factor of I + S/k², which needs no eigenvectors in any number of axes. It is all local, and every sample is treated
+alike, so B does not depend on the box that it is worked out in.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array, Box, crop, float_type, subdivide
+from tvdd.kernels.filters import correlate
+from tvdd.kernels.lanes import LANES
+from tvdd.kernels.metric import COLORS
+from tvdd.model.samples import Samples, per_channel
+from tvdd.model.survey import Survey
+
+# The standard deviation of the Gaussian that averages S. From 1.5 to 2.5 every task is within 0.1 dB of its best.
+TENSOR_BLUR = 2.0
+# Gaussians end this many standard deviations from their centre.
+TRUNCATION = 3.0
+# The side of a piece, by the number of axes. Pieces are cubes, since each needs a margin all round.
+PIECE_SIDE = {1: 1 << 17, 2: 320, 3: 64, 4: 24}
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A picture, blurred by `blur` samples, in which a slope of `contrast` (k) per sample begins to be an edge.
+
+    S is summed over its channels or, with `color`, is that of the brightness (R + G + B)/√3.
+    """
+
+    samples: Samples
+    survey: Survey
+    blur: float
+    contrast: float
+    color: bool = False
+
+    def write_factor(self, weights: tuple[float, ...], box: Box, out: Array) -> None:
+        """Write B's entries, row by row, for a box. `weights` holds the reciprocal spacing."""
+        for piece in subdivide(box, [PIECE_SIDE[len(box)]] * len(box)):
+            crop(out, piece, box)[...] = _inverse_cholesky(self._tensor(weights, piece, out.dtype))
+
+    def _tensor(self, weights: tuple[float, ...], box: Box, dtype: np.dtype[Any]) -> list[list[Array]]:
+        """The lower triangle of S/k²."""
+        weights = tuple(weight * (size > 1) for weight, size in zip(weights, self.samples.shape, strict=True))
+        inner, outer = ([_gaussian(width * weight) for weight in weights] for width in (self.blur, TENSOR_BLUR))
+        margins = [len(first) // 2 + 1 + len(second) // 2 for first, second in zip(inner, outer, strict=True)]
+        slopes = _slopes(self._planes(box, margins, dtype), inner, weights)
+        return [
+            [_filtered(reduce(np.add, slope * other), outer) for other in slopes[: row + 1]]
+            for row, slope in enumerate(slopes)
+        ]
+
+    def _planes(self, box: Box, margins: Sequence[int], dtype: np.dtype[Any]) -> Array:
+        """The guide around a box, in units of k. It is mirrored at its borders, and NaN where it is missing."""
+        indices = [
+            _mirrored(np.arange(side.start - margin, side.stop + margin), size)
+            for side, margin, size in zip(box, margins, self.samples.shape, strict=True)
+        ]
+        stored, missing = self.samples.read(tuple(slice(int(each.min()), int(each.max()) + 1) for each in indices))
+        exact = np.result_type(float_type(stored.dtype), dtype)
+        with np.errstate(all="ignore"):  # A missing value may be anything.
+            shifted = np.subtract(stored, per_channel(self.survey.low, stored, exact), dtype=exact, order="C")
+            planes = (shifted / (self.contrast * self.samples.unit)).astype(dtype, copy=False)
+        if missing is not None:
+            planes[missing] = np.nan
+        if self.color:
+            planes = reduce(np.add, planes[:COLORS])[np.newaxis] / math.sqrt(COLORS)
+        for axis, each in enumerate(indices, 1):
+            if len(each) > planes.shape[axis]:
+                planes = planes.take(each - each.min(), axis)
+        return planes
+
+
+def _mirrored(indices: Array, size: int) -> Array:
+    return np.minimum(indices % (2 * size), (-1 - indices) % (2 * size))
+
+
+def _gaussian(width: float) -> Array:
+    radius = int(TRUNCATION * width + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (width or 1)) ** 2)
+    return taps / taps.sum()
+
+
+def _slopes(planes: Array, blur: list[Array], weights: tuple[float, ...]) -> list[Array]:
+    """Central differences of the blurred planes, along each axis. A gap in the guide is no edge."""
+    smooth = _filtered(planes, blur)
+    if (gaps := np.isnan(smooth)).any():
+        known = ~np.isnan(planes)
+        with np.errstate(invalid="ignore"):
+            average = _filtered(np.where(known, planes, 0), blur) / _filtered(known.astype(planes.dtype), blur)
+        smooth = np.where(gaps, average, smooth)
+    slopes = []
+    for axis, weight in enumerate(weights):
+        ahead, behind = ([slice(1, -1)] * len(weights) for _ in range(2))
+        ahead[axis], behind[axis] = slice(2, None), slice(None, -2)
+        slopes.append(weight / 2 * (crop(smooth, tuple(ahead)) - crop(smooth, tuple(behind))))
+    return [np.nan_to_num(slope) for slope in slopes] if gaps.any() else slopes
+
+
+def _filtered(values: Array, filters: list[Array]) -> Array:
+    """Apply one filter along each of the last axes, and keep the samples that it had all its inputs for."""
+    for axis, taps in enumerate(filters, values.ndim - len(filters)):
+        source, out = np.empty((2, 1, values.size + LANES), values.dtype)
+        source[0, : values.size].reshape(values.shape)[...] = values
+        stride = math.prod(values.shape[axis + 1 :])
+        correlate(source, taps.astype(values.dtype), stride, values.size - (len(taps) - 1) * stride, out)
+        valid = (*[slice(None)] * axis, slice(values.shape[axis] - len(taps) + 1))
+        values = out[0, : values.size].reshape(values.shape)[valid]
+    return values
+
+
+def _inverse_cholesky(tensor: list[list[Array]]) -> list[Array]:
+    """The entries of the lower triangular B with BᵀB = (I + tensor)⁻¹, row by row."""
+    rows: list[list[Array]] = []
+    for entries in tensor:
+        # The Cholesky factor's row, left of its diagonal, is B so far times the tensor's.
+        left = [sum(b * entry for b, entry in zip(row, entries, strict=False)) for row in rows]
+        # Rounding could make this difference negative, and |B| larger than 1.
+        diagonal = 1 / np.sqrt(1 + np.maximum(entries[-1] - sum(value * value for value in left), 0))
+        mixed = [sum(left[j] * rows[j][k] for j in range(k, len(rows))) for k in range(len(rows))]
+        rows.append([*(-diagonal * value for value in mixed), diagonal])
+    return [entry for row in rows for entry in row]
