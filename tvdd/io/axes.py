@@ -41,12 +41,15 @@ class Axis:
         format. ``"row"`` and ``"column"`` say only where the plane of a slice is.
     step, unit
         The distance between samples and a key of `METRES` or `SECONDS`, as far as the file gives them.
+    labels
+        The name of each channel.
     """
 
     kind: Kind = "unknown"
     name: str = ""
     step: float | None = None
     unit: str | None = None
+    labels: tuple[str, ...] = ()
 
     def stepped(self, step: float | None, unit: object = None) -> "Axis":
         """The axis with a step as files give it: perhaps a placeholder such as 0, and a unit in any spelling."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, Readable
+from tvdd.arrays import Array, Box, Readable, box_shape, mask_of
 from tvdd.io.views import View
 
 # GDAL takes a float within 2 of these relative steps for the no-data value.
@@ -37,12 +37,36 @@ class Masked(View):
     """Boxes as masked arrays: masked where they equal `value`, and where `where` is True."""
 
     value: float | None
-    where: Readable | None
+    where: Readable
 
     def __getitem__(self, box: Box) -> Array:
         values = np.asarray(self.source[box])
-        missing = equals(self.value, values)
-        return np.ma.masked_array(values, missing if self.where is None else missing | self.where[box])
+        return np.ma.masked_array(values, equals(self.value, values) | self.where[box])
+
+
+@dataclass(frozen=True, eq=False)
+class Union(View):
+    """True where any of the `parts` is. Each has the source's axes, perhaps of length 1, or else just its `plane`."""
+
+    parts: tuple[Readable, ...]
+    plane: tuple[int, ...] = ()
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(bool)
+
+    def __getitem__(self, box: Box) -> Array:
+        found = np.zeros(box_shape(box), bool)
+        for part in self.parts:
+            axes = self.plane if len(part.shape) == len(self.plane) else range(len(part.shape))
+            sides = [
+                box[axis] if axis < len(box) and size > 1 else slice(0, 1)
+                for axis, size in zip(axes, part.shape, strict=True)
+            ]
+            values = np.asarray(part[tuple(sides)], bool)
+            sizes = dict(zip(axes, values.shape, strict=True))
+            found |= values.reshape([sizes.get(axis, 1) for axis in range(len(box))])
+        return found
 
 
 def equals(value: float | None, values: Array) -> Array:
@@ -54,7 +78,8 @@ def equals(value: float | None, values: Array) -> Array:
 
 def absent(values: Array) -> Array:
     """Where a result is missing: masked, or not finite."""
-    return np.ma.getmaskarray(values) | ~np.isfinite(np.ma.getdata(values))
+    unbounded, masked = ~np.isfinite(np.asarray(values)), mask_of(values)
+    return unbounded if masked is None else unbounded | masked
 
 
 def holds(dtype: np.dtype[Any], value: float) -> bool:

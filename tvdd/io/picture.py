@@ -14,7 +14,7 @@ from tvdd.arrays import Array, Readable, whole
 from tvdd.io.axes import CHANNEL, SPACE, Axis, numbers_of, with_kind
 from tvdd.io.errors import blame
 from tvdd.io.limits import check_memory
-from tvdd.io.missing import Masked, Missing, equals
+from tvdd.io.missing import Masked, Missing, Union, equals
 from tvdd.io.scale import Scale
 from tvdd.io.views import Channels, Mapped, load
 
@@ -124,10 +124,18 @@ class Picture:
     @property
     def masked(self) -> Readable:
         """The samples for the library: a masked array, or masked boxes, if the file declares missing values."""
-        if self.missing is None:
-            return self.samples
+        return self.samples if self.missing is None else self._masking()
+
+    @property
+    def visible(self) -> Readable:
+        """Like `masked`, and colour under full transparency is masked too: it is no source for a fill."""
+        return self.masked if self.alpha is None else self._masking(Mapped(self.alpha, np.logical_not))
+
+    def _masking(self, *more: Readable) -> Readable:
+        missing = self.missing or Missing()
         is_packed = self.scale is not None and self.scale.packed_type is not None
-        boxes = Masked(self.samples, None if is_packed else self.missing.value, self.missing.where)
+        where = Union(self.samples, more if missing.where is None else (missing.where, *more))
+        boxes = Masked(self.samples, None if is_packed else missing.value, where)
         return boxes if self.lazy else boxes[whole(self.shape)]
 
     @property

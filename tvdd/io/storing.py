@@ -59,11 +59,13 @@ class Storage:
 
     def store(self, values: Readable) -> tuple[Picture, Scale]:
         """The picture for a writer, with notes for the user, and the way from the input's numbers to its own."""
-        if self.source.alpha is not None and not self.source.missing and values.dtype.kind == "f":
-            values = Hidden(values, self.source)
+        if self.source.alpha is not None and not self.source.missing:
+            values = Refilled(values, self.source.samples)
         survey = Survey(values)
         missing, notes = self._missing(survey)
         nodata = None if missing is None else missing.value
+        if missing and nodata is None:
+            values = Refilled(values, self.source.samples)
         chosen = self._levels(survey, nodata)
         alpha = self.source.alpha
         if alpha is not None:
@@ -131,7 +133,7 @@ class Storage:
             return None, []
         if declared and declared.as_mask and self._is_own_format:
             value = None if declared.value is None else marker(self.dtype, declared.value)
-            return Missing(value, Absent(survey.values), as_mask=True), []
+            return Missing(value, Absent(survey.values) if survey.missing else None, as_mask=True), []
         wanted = declared.value if declared else None
         if self._declares_nodata:
             return Missing(marker(self.dtype, wanted)) if wanted is not None or survey.missing else None, []
@@ -165,8 +167,7 @@ class Stored(View):
             return self._convert(values, box)[0]
         gaps = absent(piece)
         if gaps.any():
-            # Under a mask, with no number to mark them, values stay as they are if they can.
-            values = np.where(gaps if self.nodata is not None else ~np.isfinite(values), values.dtype.type(0), values)
+            values = np.where(gaps, values.dtype.type(0), values)
         stored, exact = self._convert(values, box)
         if self.nodata is None:
             return stored
@@ -208,12 +209,13 @@ class Absent(View):
 
 
 @dataclass(frozen=True, eq=False)
-class Hidden(View):
-    """A result with the `original` colours again where they were kept out of a fill for being transparent."""
+class Refilled(View):
+    """A result with the `original` samples in its gaps, where transparency or a mask will hide them again."""
 
-    original: Picture
+    original: Readable
 
     def __getitem__(self, box: Box) -> Array:
         values = self.source[box]
-        gaps = absent(values)
-        return np.where(gaps, to_intensity(self.original.samples[box]), values) if gaps.any() else values
+        if not (gaps := absent(values)).any():
+            return values
+        return np.where(gaps, from_intensity(to_intensity(self.original[box]), values.dtype), values)

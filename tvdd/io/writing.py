@@ -15,11 +15,11 @@ from numpy.typing import DTypeLike
 
 from tvdd.arrays import RawArray, Readable, Writable, float_type, full_scale
 from tvdd.errors import InputError, dimensions
-from tvdd.io import formats
+from tvdd.io import formats, sidecars
 from tvdd.io.atomic import allocate, check_destination, scratch_path, staged
 from tvdd.io.errors import blame
 from tvdd.io.formats import Format
-from tvdd.io.leftovers import left_behind
+from tvdd.io.leftovers import left_behind, takes_sidecars
 from tvdd.io.picture import Encoding, Picture
 from tvdd.io.scale import Scale
 from tvdd.io.storing import Storage
@@ -63,7 +63,7 @@ class Output:
         lazy or not, is copied exactly, which is the way to write the result of α = 0.
         """
         source = self.storage.source
-        with staged(self.path) as temporary:
+        with self._staged() as temporary:
             return self._encode(temporary, source.masked if values is source.samples else values)
 
     @contextmanager
@@ -73,7 +73,7 @@ class Output:
         Where values may be missing or need scaling, the boxes are floats, in which NaN is missing.
         """
         storage = self.storage
-        with staged(self.path) as temporary:
+        with self._staged() as temporary:
             if storage.is_plain and (array := self._create(temporary)) is not None:
                 yield Sink(array, temporary, list(self.notes))
                 return
@@ -84,6 +84,15 @@ class Output:
             sink = Sink(scratch, temporary)
             yield sink
             sink.notes = self._encode(temporary, scratch)
+
+    @contextmanager
+    def _staged(self) -> Iterator[Path]:
+        source = self.storage.source
+        with staged(self.path) as temporary:
+            yield temporary
+            if takes_sidecars(source, self.format):
+                with blame(self.path, "write"):
+                    sidecars.carry(source.path, temporary, is_tiff=source.format == self.format.name == "tiff")
 
     def _create(self, temporary: Path) -> Writable | None:
         """The output itself as an array, where the format allows that. Otherwise a scratch file stands in."""

@@ -38,7 +38,8 @@ class Format:
     """`types` are those it stores, narrowest first, or None for any. `options` are the keywords it heeds.
 
     `holds` is what its writer takes from any other format: ``icc``, ``exif``, ``xmp``, ``dpi``, the ``steps`` of
-    the axes, an ``affine``, a ``nodata`` value, a ``scale``. What its own reader found, it is trusted to write again.
+    the axes, the ``labels`` of channels, an ``affine``, a ``nodata`` value, a ``scale``, and the ``sidecars`` that
+    GIS programs look for beside it. What its own reader found, it is trusted to write again.
     """
 
     name: str
@@ -55,10 +56,18 @@ class Format:
 
 
 FORMATS = (
-    Format("png", "png", (".png",), ("bool", *WORDS), magic=(b"\x89PNG",), holds=PHOTO),
-    Format("jpeg", "jpeg", (".jpg", ".jpeg", ".jpe", ".jfif"), BYTES, ("quality",), (b"\xff\xd8\xff",), PHOTO),
+    Format("png", "png", (".png",), ("bool", *WORDS), magic=(b"\x89PNG",), holds=(*PHOTO, "sidecars")),
+    Format(
+        "jpeg",
+        "jpeg",
+        (".jpg", ".jpeg", ".jpe", ".jfif"),
+        BYTES,
+        ("quality",),
+        (b"\xff\xd8\xff",),
+        (*PHOTO, "sidecars"),
+    ),
     Format("webp", "webp", (".webp",), BYTES, ("quality",), (b"RIFF",), ("icc", "exif", "xmp")),
-    Format("bmp", "bmp", (".bmp",), ("bool", *BYTES), magic=(b"BM",), holds=("dpi",)),
+    Format("bmp", "bmp", (".bmp",), ("bool", *BYTES), magic=(b"BM",), holds=("dpi", "sidecars")),
     Format("pnm", "pnm", (".pnm", ".pgm", ".ppm", ".pbm"), ("bool", *WORDS)),
     Format(
         "tiff",
@@ -67,7 +76,7 @@ FORMATS = (
         None,
         ("key",),
         TIFF_MAGIC,
-        (*PHOTO, "steps"),
+        (*PHOTO, "steps", "labels", "nodata", "sidecars"),
     ),
     Format("npy", "npy", (".npy",), magic=(b"\x93NUMPY",)),
     Format("npz", "npz", (".npz",), options=("key",)),
@@ -76,7 +85,7 @@ FORMATS = (
     Format("cfl", "bart", (".cfl", ".hdr"), ("complex64",)),
     Format("h5", "hdf5", (".h5", ".hdf5"), options=("key",)),
     Format("nifti", "nifti", (".nii", ".nii.gz", ".img"), NUMBERS, holds=("steps", "affine", "scale")),
-    Format("zarr", "zarr_store", (".zarr", ".ome.zarr"), options=("key",), holds=("steps",)),
+    Format("zarr", "zarr_store", (".zarr", ".ome.zarr"), options=("key",), holds=("steps", "labels")),
 )
 _BY_SUFFIX = {suffix: format for format in FORMATS for suffix in format.suffixes}
 

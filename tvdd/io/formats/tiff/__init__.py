@@ -1,4 +1,4 @@
-"""TIFF: what its samples mean. Pages are found in `pages`, and written in `writer`."""
+"""TIFF: what its samples mean. Pages are found in `stacks`, read in `pages`, and written in `writer`."""
 
 import dataclasses
 import functools
@@ -12,12 +12,14 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from tvdd.arrays import Array, Box, Readable
 from tvdd.errors import InputError
-from tvdd.io.axes import CHANNEL, SPACE
 from tvdd.io.formats import exif
-from tvdd.io.formats.tiff.pages import Stack, open_stack, samples_of
-from tvdd.io.formats.tiff.tags import metadata_of, voxel_size
+from tvdd.io.formats.tiff import gaps, gdal, imagej, meaning
+from tvdd.io.formats.tiff.pages import samples_of
+from tvdd.io.formats.tiff.stacks import Stack, open_stack
+from tvdd.io.formats.tiff.tags import metadata_of
 from tvdd.io.formats.tiff.writer import check, create, write
 from tvdd.io.picture import Color, Header, Picture, Selection, from_pixels
+from tvdd.io.scale import Scale
 from tvdd.io.views import Mapped, Rearranged, View
 
 __all__ = ["check", "create", "probe", "read", "write"]
@@ -44,21 +46,35 @@ def probe(path: Path, selection: Selection) -> Header:
 def read(path: Path, selection: Selection) -> Picture:
     with open_stack(path, selection) as stack:
         page = stack.first
-        pixels = samples_of(stack, path, selection)
+        pixels, unstored, codes = samples_of(stack, path, selection), gaps.unstored(stack, path, selection), None
         if page.shaped[0] > 1 and not selection.channels:
             # tifffile and scikit-image save a stack of 3 or 4 slices as planes of colour unless told not to.
             axes, photometric = stack.axes.replace("S", "Q"), PHOTOMETRIC.MINISBLACK
         else:
-            pixels, axes = _samples_last(pixels, stack)
-            pixels, photometric = _as_shown(pixels, stack)
+            stored, axes = _samples_last(pixels, stack)
+            pixels, photometric = _as_shown(stored, stack)
+            unstored, codes = unstored and _samples_last(unstored, stack)[0], None if pixels is stored else stored
         axes += "S" * (len(pixels.shape) - len(axes))
         picture = _with_channels(pixels, axes, photometric, page)
         picture = picture.replace(
+            axes=meaning.axes_of(stack, axes[: len(picture.shape)]),
             metadata=metadata_of(stack, path, axes, photometric),
-            axes=[a.stepped(voxel_size(stack).get(letter)) for a, letter in zip(picture.axes, axes, strict=False)],
             lossy=page.compression in JPEG,
         ).noting(*_remarks(stack, axes))
+        picture = picture.replace(
+            missing=gaps.missing_of(picture, stack, path, unstored, codes), scale=_scale(picture, stack, path)
+        )
         return _upright(picture, page.tags.valueof("Orientation", 1))
+
+
+def _scale(picture: Picture, stack: Stack, path: Path) -> Scale | None:
+    """The numbers of a map are measurements, such as heights, unless they are its colours."""
+    page, style = stack.first, picture.metadata.native
+    bands = stack.axes.find("S") if "S" not in style.axes else picture.channel_axis
+    given = gdal.scale_of(style.gdal, path, picture.shape, None if bands == -1 else bands)
+    is_map = gdal.is_georeferenced(page) or gdal.NODATA in page.tags
+    usual = Scale() if is_map and picture.color in ("grey", None) and picture.dtype.kind in "iuf" else None
+    return given or imagej.scale_of(style.imagej, picture.dtype) or usual
 
 
 def _samples_last(pixels: Readable, stack: Stack) -> tuple[Readable, str]:
@@ -116,11 +132,11 @@ class Painted(View):
 def _with_channels(pixels: Readable, axes: str, photometric: PHOTOMETRIC, page: Any) -> Picture:
     color = COLORS[photometric]
     if "S" not in axes:
-        return Picture(pixels, tuple(CHANNEL if letter == "C" else SPACE for letter in axes), color="grey")
+        return Picture(pixels, color="grey")
     extra = pixels.shape[-1] - {"grey": 1, "rgb": 3, "cmyk": 4}[color]
     if extra == 0 or (extra == 1 and tuple(page.extrasamples) != (EXTRASAMPLE.UNSPECIFIED,)):
         return from_pixels(pixels, color, planes=len(axes) - 1)
-    return Picture(pixels, (SPACE,) * (len(axes) - 1) + (CHANNEL,), color="cmyk" if color == "cmyk" else None)
+    return Picture(pixels, color="cmyk" if color == "cmyk" else None)
 
 
 def _remarks(stack: Stack, axes: str) -> list[str]:
@@ -128,7 +144,7 @@ def _remarks(stack: Stack, axes: str) -> list[str]:
     if stack.kind == "shaped" and page.shaped[0] > 1 and "S" in axes:
         remarks.append("the file declares its planes as colours; `channel_axis` none reads them as a stack")
     if "C" in axes and "S" in axes:
-        remarks.append("it has both channels and colours: the channels are restored like slices of a volume")
+        remarks.append("it has both channels and colours: each channel is restored alone")
     if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
         remarks.append("its colours are premultiplied by alpha, which only TIFF can declare")
     if page.dtype.kind == "u" and page.bitspersample not in (2, 4, 8, 16, 32, 64) and page.colormap is None:
@@ -145,6 +161,6 @@ def _upright(picture: Picture, orientation: int) -> Picture:
         # The description and the resolution speak of the stored rows and columns.
         options = {name: value[::-1] if name == "resolution" else value for name, value in style.options.items()}
         if style.scheme not in ("uniform", "generic", "imagej"):
-            style = dataclasses.replace(style, scheme="shaped", description=None)
+            style = dataclasses.replace(style, description=None)
         style = dataclasses.replace(style, options=options)
     return turned.replace(metadata=dataclasses.replace(turned.metadata, native=style))

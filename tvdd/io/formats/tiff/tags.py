@@ -4,31 +4,33 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from xml.dom import minidom
 
 import numpy as np
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, TIFF
 
-from tvdd.io.formats.tiff import exif_tags
-from tvdd.io.formats.tiff.pages import PLAIN_KINDS, Stack
+from tvdd.io.formats.tiff import exif_tags, gdal, ome
+from tvdd.io.formats.tiff.stacks import PLAIN_KINDS, Stack
 from tvdd.io.picture import Metadata, valid_spacing
 
 LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")}
 XMP = 700
-# Names, dates, position, colorimetry and inks; then the blocks of IPTC, Photoshop, ImageJ, GeoTIFF and GDAL.
-CARRIED = (269, 271, 272, 285, 286, 287, 306, 315, 316, 318, 319, 332, 333, 33432)
-CARRIED_BLOCKS = (33723, 34377, 50838, 50839, 33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
 UNITS_PER_INCH = {2: 1.0, 3: 2.54, 4: 25.4, 5: 25400.0}
-METRES = {"m": 1, "cm": 1e-2, "mm": 1e-3, "µm": 1e-6, "um": 1e-6, "micron": 1e-6, "nm": 1e-9, "Å": 1e-10}
-OME_TYPES = {"float32": "float", "float64": "double", "bool": "bit", "complex64": "complex"}
+# How the pixels are laid out and coded, their extremes, and what the writer takes from elsewhere.
+REWRITTEN = {*TIFF.TAG_FILTERED, 254, 255, 263, 264, 265, 270, 274, *range(280, 284), 288, 289, 292, 293, 296, 297}
+REWRITTEN |= {305, 320, 340, 341, 347, *range(512, 533), 32995, 32996, 50674, XMP, 34675, gdal.METADATA, gdal.NODATA}
+# Tags that point to other places in their file or describe its pages (MetaMorph, Olympus, Zeiss, TVIPS, Hamamatsu),
+# and those with a copy of the old pixels (Photoshop's layers, DNG's private data).
+IMMOVABLE = {*range(33628, 33632), 33471, 33560, 34361, 34362, 34412, 37706, 65420, 65426, 65432, 37724, 50740}
+POINTERS = (DATATYPE.IFD, DATATYPE.IFD8)
 
 
 @dataclass(frozen=True)
 class Style:
-    """How a TIFF is stored. `axes` are tifffile's letters for the samples, where S comes last.
+    """How a TIFF is stored. `axes` are tifffile's letters for the stored array, where S comes last.
 
     `options` are keywords of `tifffile.imwrite`, and `tags` its extra tags. `scheme` is the kind of
-    description. `inverted` says that white was stored as zero, and turned round on reading.
+    description. `inverted` says that white was stored as zero, and turned round on reading. `order` has the
+    picture's axis for each letter, where they differ. `imagej` and `gdal` are those programs' metadata, parsed.
     """
 
     axes: str
@@ -40,22 +42,28 @@ class Style:
     description: bytes | None = None
     options: dict[str, Any] = field(default_factory=dict)
     tags: tuple[tuple[Any, ...], ...] = ()
+    order: tuple[int, ...] | None = None
+    imagej: dict[str, Any] = field(default_factory=dict)
+    gdal: Any = None
 
 
 def metadata_of(stack: Stack, path: Path, axes: str, photometric: PHOTOMETRIC) -> Metadata:
     page = stack.first
     unstacked = page.samplesperpixel > 1 and "S" not in axes
     described = stack.kind in (*PLAIN_KINDS, "ome") and not unstacked
+    carried = [tag for tag in page.tags if tag.code not in REWRITTEN | IMMOVABLE and tag.dtype not in POINTERS]
     style = Style(
         axes,
         photometric,
         planar=page.shaped[0] > 1 and not unstacked,
         inverted=photometric == PHOTOMETRIC.MINISWHITE and page.dtype.kind in "bu",
         byteorder=page.parent.byteorder,
-        scheme=stack.kind if described else "shaped",
+        scheme=stack.kind if described else "ome" if stack.kind == "mmstack" else "shaped",
         description=_description(stack) if described else None,
         options=_options(page, photometric) | ({"extrasamples": None} if unstacked else {}),
-        tags=tuple(page.tags[code].astuple() for code in (*CARRIED, *CARRIED_BLOCKS) if code in page.tags),
+        tags=tuple({tag.code: _copy(tag) for tag in carried}.values()),
+        imagej=page.parent.imagej_metadata if stack.kind == "imagej" else {},
+        gdal=gdal.items_of(page),
     )
     scale, xmp = UNITS_PER_INCH.get(page.resolutionunit, 0), page.tags.valueof(XMP)
     dpi = valid_spacing([dots * scale for dots in page.resolution]) if "XResolution" in page.tags else None
@@ -65,41 +73,49 @@ def metadata_of(stack: Stack, path: Path, axes: str, photometric: PHOTOMETRIC) -
         xmp=xmp.encode() if isinstance(xmp, str) else xmp if isinstance(xmp, bytes) else None,
         dpi=(dpi[0], dpi[1]) if dpi else None,
         native=style,
+        extras=_extras(page, style),
+        dropped=_dropped(stack, style),
     )
 
 
-def voxel_size(stack: Stack) -> dict[str, float]:
-    """The step along X, Y and Z in one unit, as far as ImageJ or OME gives it."""
-    page = stack.first
-    if stack.kind == "ome":
-        pixels = _ome_pixels(minidom.parseString(page.parent.ome_metadata), stack.index)
-        sizes = {axis: pixels.getAttribute(f"PhysicalSize{axis}") for axis in "XYZ"}
-        units = {axis: METRES.get(pixels.getAttribute(f"PhysicalSize{axis}Unit"), 1e-6) for axis in "XYZ"}
-        return {axis: float(size) * (units[axis] / units["X"]) for axis, size in sizes.items() if size}
-    if stack.kind != "imagej" or not all(page.resolution):
-        return {}
-    info = page.parent.imagej_metadata
-    steps = {"X": 1 / page.resolution[0], "Y": 1 / page.resolution[1]}
-    # ImageJ leaves out a spacing of 1, but without a unit nothing was calibrated.
-    if "spacing" in info or "unit" in info:
-        steps["Z"] = abs(float(info.get("spacing", 1)))
-    for axis in steps:
-        own, common = (str(info.get(name)).replace("\\u00B5", "µ") for name in (f"{axis.lower()}unit", "unit"))
-        if own in METRES and common in METRES:
-            steps[axis] *= METRES[own] / METRES[common]
-    return steps
+def _copy(tag: Any) -> tuple[Any, ...]:
+    """The tag as tifffile takes it. GDAL warns of text that is padded with zeros."""
+    if tag.dtype in (DATATYPE.RATIONAL, DATATYPE.SRATIONAL):
+        return tag.code, tag.dtype, tag.count, tuple(np.ravel(tag.value).tolist()), True
+    tag.parent.filehandle.seek(tag.valueoffset)
+    data = tag.parent.filehandle.read(tag.valuebytecount)
+    if tag.dtype == DATATYPE.ASCII:
+        data = data.rstrip(b"\0")
+    return tag.code, tag.dtype, tag.count, data, True
 
 
-def retyped(description: bytes, dtype: np.dtype[Any]) -> bytes:
-    """An OME description for samples of this type."""
-    document = minidom.parseString(description)
-    pixels = _ome_pixels(document, 0)
-    name = "double-complex" if dtype == np.complex128 else OME_TYPES.get(dtype.name, dtype.name)
-    if pixels.getAttribute("Type") != name:
-        pixels.setAttribute("Type", name)
-        if pixels.hasAttribute("SignificantBits"):
-            pixels.removeAttribute("SignificantBits")
-    return document.toxml("UTF-8")
+def _extras(page: Any, style: Style) -> tuple[str, ...]:
+    """What only a TIFF can hold."""
+    named = (*exif_tags.TEXT_TAGS, *gdal.GEOREFERENCING, 34736, 34737, 50838)
+    others = [TIFF.TAGS.get(tag[0], str(tag[0])) for tag in style.tags if tag[0] not in named]
+    present = {
+        "the georeferencing": gdal.is_georeferenced(page),
+        "GDAL's metadata": style.gdal is not None and any(not item.get("role") for item in style.gdal),
+        "the rest of the OME-XML": style.scheme == "ome",
+        "the description": style.scheme in ("uniform", "generic") and style.description,
+        f"the TIFF tags {' '.join(others)}": others,
+    }
+    return tuple(name for name, found in present.items() if found)
+
+
+def _dropped(stack: Stack, style: Style) -> tuple[str, ...]:
+    page, pages = stack.first, stack.first.parent.pages
+    lost = [t.name for t in page.tags if t.code in IMMOVABLE or (t.dtype in POINTERS and t.code not in REWRITTEN)]
+    second = stack.pages[1].aspage() if len(stack.pages) > 1 else None
+    own = {tag[0]: tag for tag in style.tags}
+    present = {
+        f"the TIFF tags {' '.join(lost)}": lost,
+        "the description": page.description and stack.kind not in (*PLAIN_KINDS, "ome", "mmstack"),
+        "Micro-Manager's summary": page.parent.is_micromanager,
+        "the tags of later pages": second and any(t.code in own and _copy(t) != own[t.code] for t in second.tags),
+        "the overviews and previews": page.subifds or pages.first.is_reduced or pages[-1].aspage().is_reduced,
+    }
+    return tuple(name for name, found in present.items() if found)
 
 
 def _options(page: Any, photometric: PHOTOMETRIC) -> dict[str, Any]:
@@ -122,25 +138,7 @@ def _options(page: Any, photometric: PHOTOMETRIC) -> dict[str, Any]:
 def _description(stack: Stack) -> bytes | None:
     page = stack.first
     if stack.kind == "ome":
-        return _single_image(page.parent.ome_metadata, stack.index)
+        return ome.single_image(page.parent.ome_metadata, stack.index)
     if stack.kind != "shaped" and (page.is_shaped or page.is_ome or page.is_imagej) and stack.kind != "imagej":
         return None  # It describes some other array than the one that was found.
     return re.sub(r', "truncated": true', "", page.description).encode() or None
-
-
-def _ome_pixels(document: minidom.Document, index: int) -> Any:
-    return document.getElementsByTagNameNS("*", "Pixels")[index]
-
-
-def _single_image(xml: str, index: int) -> bytes:
-    """The OME description of one image, with its planes in this file and in their natural order."""
-    document: Any = minidom.parseString(xml)
-    pixels = _ome_pixels(document, index)
-    for image in document.getElementsByTagNameNS("*", "Image"):
-        if image is not pixels.parentNode:
-            image.parentNode.removeChild(image)
-    for number, block in enumerate(pixels.getElementsByTagNameNS("*", "TiffData")):
-        if number == 0:
-            pixels.insertBefore(document.createElement(block.tagName), block)
-        pixels.removeChild(block)
-    return document.toxml("UTF-8")

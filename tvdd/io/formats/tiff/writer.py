@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import EXTRASAMPLE, PHOTOMETRIC
+from tifffile import PHOTOMETRIC
 
 from tvdd.arrays import Array, RawArray, Readable, subdivide, whole
 from tvdd.errors import InputError
 from tvdd.io import limits
 from tvdd.io.atomic import allocate
 from tvdd.io.formats.plain import array_of
-from tvdd.io.formats.tiff import exif_tags
-from tvdd.io.formats.tiff.tags import XMP, Style, retyped
+from tvdd.io.formats.tiff import exif_tags, gaps, gdal, styles
+from tvdd.io.formats.tiff.tags import XMP, Style
+from tvdd.io.leftovers import has_steps
 from tvdd.io.picture import Encoding, Picture
 from tvdd.io.views import Mapped, Rearranged, copy
 
@@ -26,30 +27,46 @@ TILE = (256, 256)
 STRIP_BYTES = 1 << 18
 
 
-def check(picture: Picture) -> None:
+def check(picture: Picture) -> list[str]:
     if len(picture.shape) < 2 and picture.format != "tiff":
         raise InputError("TIFF holds pictures, not a 1-D signal: write CSV or NPY")
+    style, source = styles.style_for(picture.path, picture), picture.metadata.native
+    lost = {
+        "the voxel size": source is None and style.scheme == "shaped" and has_steps(picture),
+        "the description": source and source.description and source.scheme != "shaped" and not style.description,
+        "ImageJ's calibration of values": style.imagej.get("cf") and picture.dtype.kind != "u",
+    }
+    return [name for name, found in lost.items() if found]
 
 
 def write(path: Path, picture: Picture, encoding: Encoding) -> None:
-    style = _style(path, picture)
+    style = _style(path, picture, encoding)
     array = _as_stored(picture, style)
     if _is_raw(style, array.dtype):
         copy(array, _create(path, picture, style, array))
-        return
-    options = _options(picture, style, array)
-    page = _page_shape(array.shape, style)
-    if math.prod(page) * array.dtype.itemsize > limits.LAZY_BYTES:
-        options.setdefault("tile", TILE)  # tifffile takes strips only by the whole page.
-    if "tile" in options:
-        options.pop("rowsperstrip")
-    _save(path, picture, _segments(array, style, options.get("tile")), options)
+    else:
+        options = _options(picture, style, array)
+        if math.prod(_page_shape(array.shape, style)) * array.dtype.itemsize > limits.LAZY_BYTES:
+            options.setdefault("tile", TILE)  # tifffile takes strips only by the whole page.
+        if "tile" in options:
+            options.pop("rowsperstrip")
+        _save(path, picture, _segments(array, style, options.get("tile")), options)
+    gaps.append_mask(path, picture, style.options.get("tile", TILE))
 
 
 def create(path: Path, picture: Picture, encoding: Encoding) -> RawArray | None:
-    style = _style(path, picture)
+    style = _style(path, picture, encoding)
     array = _as_stored(picture, style)
     return _create(path, picture, style, array) if array is picture.samples and _is_raw(style, array.dtype) else None
+
+
+def _style(path: Path, picture: Picture, encoding: Encoding) -> Style:
+    """The style, with what it says of the numbers made true of the result."""
+    style = styles.renumbered(styles.style_for(path, picture), encoding.renumbering, picture.scale)
+    scale = None if style.imagej and style.description and picture.dtype.kind == "u" else picture.scale
+    bands = picture.channels if "S" in style.axes else 1
+    tags = gdal.new_tags(style.gdal, scale, picture.missing.value if picture.missing else None, bands)
+    return dataclasses.replace(style, tags=(*style.tags, *tags))
 
 
 def _create(path: Path, picture: Picture, style: Style, array: Readable) -> RawArray:
@@ -62,44 +79,12 @@ def _is_raw(style: Style, dtype: np.dtype[Any]) -> bool:
     return dtype.kind != "b" and not style.options.keys() & {"compression", "tile"}
 
 
-def _style(path: Path, picture: Picture) -> Style:
-    style: Style | None = picture.metadata.native
-    shape = array_of(picture).shape
-    if style is None or len(style.axes) != len(shape):
-        style = _new_style(picture, shape)
-    if style.photometric == PHOTOMETRIC.PALETTE and style.options["colormap"].shape[1] != 256**picture.dtype.itemsize:
-        options = {name: value for name, value in style.options.items() if name != "colormap"}
-        style = dataclasses.replace(style, photometric=PHOTOMETRIC.MINISBLACK, options=options)
-    if style.scheme != "ome" and path.name.lower().endswith((".ome.tif", ".ome.tiff")):
-        style = dataclasses.replace(style, scheme="ome", description=None)
-    return style
-
-
-def _new_style(picture: Picture, shape: tuple[int, ...]) -> Style:
-    letters = dict(zip(picture.spatial_axes[::-1], "XYZT", strict=False))
-    letters |= {axis: "Q" for axis in picture.spatial_axes if axis not in letters}
-    colored = picture.color in ("rgb", "cmyk") or picture.alpha is not None
-    if len(shape) > 2 and (colored or len(shape) - 1 not in letters):
-        letters = dict(zip(range(len(shape) - 1, -1, -1), "SXYZT", strict=False))
-    axes = "".join(letters.get(axis, "C") for axis in range(len(shape)))
-    count = shape[-1] if axes.endswith("S") else 1
-    if picture.color == "cmyk":
-        photometric, colors = PHOTOMETRIC.SEPARATED, 4
-    elif count in (3, 4) and picture.dtype.kind != "c":
-        photometric, colors = PHOTOMETRIC.RGB, 3
-    else:
-        photometric, colors = PHOTOMETRIC.MINISBLACK, 1
-    extra = EXTRASAMPLE.UNSPECIFIED if picture.alpha is None else EXTRASAMPLE.UNASSALPHA
-    options: dict[str, Any] = {"extrasamples": [extra] * (count - colors)} if count > colors else {}
-    if picture.metadata.dpi:
-        options |= {"resolution": picture.metadata.dpi, "resolutionunit": "INCH"}
-    return Style(axes, photometric, options=options)
-
-
 def _as_stored(picture: Picture, style: Style) -> Readable:
     array = array_of(picture)
     if _inverts(style, array.dtype):
         array = Mapped(array, np.invert)
+    if style.order:
+        array = Rearranged(array, style.order)
     if len(array.shape) == 1:
         array = Rearranged(array, (None, 0))
     if style.planar:
@@ -135,19 +120,7 @@ def _options(picture: Picture, style: Style, array: Readable) -> dict[str, Any]:
         options.pop("predictor", None)
     if style.inverted and not _inverts(style, dtype):
         options["photometric"] = PHOTOMETRIC.MINISBLACK
-    return options | _description(picture, style, dtype)
-
-
-def _description(picture: Picture, style: Style, dtype: np.dtype[Any]) -> dict[str, Any]:
-    if style.description or style.scheme not in ("ome", "shaped"):
-        text = retyped(style.description, dtype) if style.description and style.scheme == "ome" else style.description
-        return {"description": text, "metadata": None, "ome": False}
-    axes = style.axes[:-3] + "SYX" if style.planar else style.axes
-    if style.scheme == "shaped":
-        return {"metadata": {"axes": axes}, "ome": False}
-    steps = zip((style.axes[axis] for axis in picture.spatial_axes), picture.spacing or (), strict=False)
-    sizes = {f"PhysicalSize{letter}": step for letter, step in steps if letter in "XYZ"}
-    return {"metadata": {"axes": axes.replace("I", "Z"), **sizes}, "ome": True}
+    return options | styles.description(picture, style, array.shape)
 
 
 def _save(path: Path, picture: Picture, data: Iterator[Array] | None, options: dict[str, Any]) -> Any:

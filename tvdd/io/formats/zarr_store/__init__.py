@@ -58,7 +58,7 @@ def read(path: Path, selection: Selection) -> Picture:
     dropped = ("the coarser levels",) * (len(image["datasets"]) > 1)
     dropped += ("the rest of the store",) * (source.image.path != "")
     metadata = Metadata(native=source, extras=ngff.extras_of(source.image), dropped=dropped)
-    return Picture(array, ngff.axes_of(image, array.ndim), metadata=metadata)
+    return Picture(array, ngff.axes_of(dict(source.image.attrs), array.ndim), metadata=metadata)
 
 
 def check(picture: Picture) -> list[str]:

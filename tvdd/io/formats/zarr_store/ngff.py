@@ -8,6 +8,7 @@ from typing import Any
 
 from tvdd.errors import InputError, dimensions
 from tvdd.io.axes import UNIT_NAMES, Axis, Kind, directions, named_axis
+from tvdd.io.levels import number_range
 from tvdd.io.picture import Picture
 from tvdd.io.scale import Scale
 
@@ -25,8 +26,9 @@ def image_of(attributes: Attributes) -> Attributes | None:
     return next(iter(ome(attributes).get("multiscales", [])), None)
 
 
-def axes_of(image: Attributes, count: int) -> tuple[Axis, ...]:
+def axes_of(attributes: Attributes, count: int) -> tuple[Axis, ...]:
     """A step is the level's own scale times that of the whole image."""
+    image = image_of(attributes) or {}
     # The first versions had five fixed axes, and then only names.
     entries = [{"name": entry} if isinstance(entry, str) else entry for entry in image.get("axes", "tczyx"[-count:])]
     if len(entries) != count:
@@ -34,7 +36,8 @@ def axes_of(image: Attributes, count: int) -> tuple[Axis, ...]:
     transforms = [step for part in (image["datasets"][0], image) for step in part.get("coordinateTransformations", [])]
     scales = [step["scale"] for step in transforms if len(step.get("scale", ())) == count]
     steps = [math.prod(factors) for factors in zip(*scales, strict=True)] or [None] * count
-    return tuple(_axis(entry, step) for entry, step in zip(entries, steps, strict=True))
+    labels = tuple(channel.get("label", "") for channel in ome(attributes).get("omero", {}).get("channels", []))
+    return tuple(_axis(entry, step, labels if any(labels) else ()) for entry, step in zip(entries, steps, strict=True))
 
 
 def extras_of(group: Any) -> tuple[str, ...]:
@@ -43,7 +46,7 @@ def extras_of(group: Any) -> tuple[str, ...]:
     transforms = [step for part in (image["datasets"][0], image) for step in part.get("coordinateTransformations", [])]
     present = {
         "the labels": LABELS in group,
-        "the channels' names and colours": "omero" in ome(attributes),
+        "the display settings": "omero" in ome(attributes),
         "the origin": any(any(step.get("translation", ())) for step in transforms),
     }
     return tuple(name for name, found in present.items() if found)
@@ -97,13 +100,21 @@ def new_image(picture: Picture, named: dict[str, int]) -> Attributes:
         entries.append({"name": name, "type": kind} | ({"unit": UNIT_NAMES[axis.unit]} if axis.unit else {}))
         steps.append(axis.step or 1.0)
     level = {"path": "0", "coordinateTransformations": [{"type": "scale", "scale": steps}]}
-    return {"ome": {"version": "0.5", "multiscales": [{"axes": entries, "datasets": [level]}]}}
+    return {"ome": {"version": "0.5", "multiscales": [{"axes": entries, "datasets": [level]}], **_omero(picture)}}
 
 
-def _axis(entry: Attributes, step: float | None) -> Axis:
+def _omero(picture: Picture) -> Attributes:
+    """The channels' names, which are only valid with a colour and a window."""
+    limits = number_range(picture.dtype) if picture.dtype.kind in "biu" else (0, 1)
+    window = dict(zip(("min", "max", "start", "end"), limits * 2, strict=True))
+    channels = [{"label": label, "color": "FFFFFF", "window": window} for axis in picture.axes for label in axis.labels]
+    return {"omero": {"channels": channels}} if channels else {}
+
+
+def _axis(entry: Attributes, step: float | None, labels: tuple[str, ...]) -> Axis:
     """An axis of a kind that NGFF leaves to the writer, such as a position or an angle, is independent."""
     by_name = named_axis(entry["name"])
     kind = KINDS.get(entry["type"]) if entry.get("type") else by_name.kind
     if kind in ("space", "time"):
         return Axis(kind, by_name.name).stepped(step, entry.get("unit"))
-    return Axis("channel" if kind == "channel" else "independent")
+    return Axis("channel", labels=labels) if kind == "channel" else Axis("independent")

@@ -1,0 +1,62 @@
+"""The small files beside a picture that place it on a map, as GDAL and GIS programs find them."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+# What follows the stem: a world file, a projection, and a satellite's RPCs and metadata.
+AFTER_STEM = (".wld", ".prj", ".rpb", ".rpc", "_rpc.txt", ".imd")
+AUXILIARY, OVERVIEWS, MASK = ".aux.xml", ".ovr", ".msk"
+# GDAL's notes on a band's numbers. They are no longer true, or else they are now in the output itself.
+NUMERIC = ("Histograms", "NoDataValue", "Scale", "Offset")
+
+
+def beside(path: Path, ending: str) -> Path | None:
+    """The file whose name is this one's and then `ending`, if there is one."""
+    return _existing(path, path.name, ending)
+
+
+def copies(source: Path, target: Path) -> dict[Path, Path]:
+    """Each sidecar that `source` has, and its name beside `target`."""
+    (stem, suffix), (new_stem, new_suffix) = ((path.stem, path.suffix.lower()) for path in (source, target))
+    world, new_world = (f"{end[:2]}{end[-1:]}w" for end in (suffix, new_suffix))
+    endings = {f"{suffix}w": new_world, world: new_world} | {ending: ending for ending in AFTER_STEM}
+    found = {_existing(source, stem, old): new_stem + new for old, new in endings.items()}
+    found[beside(source, AUXILIARY)] = target.name + AUXILIARY
+    return {path: target.with_name(name) for path, name in found.items() if path}
+
+
+def carry(source: Path, target: Path, is_tiff: bool) -> None:
+    """Only a TIFF has taken over the no-data value and the scale from GDAL's auxiliary file."""
+    for old, new in copies(source, target).items():
+        if not new.name.endswith(AUXILIARY):
+            shutil.copyfile(old, new)
+        elif (tree := _parse(old)) is not None:
+            for band in tree.iter("PAMRasterBand"):
+                for parent in (band, *band.iter("Metadata")):
+                    parent[:] = [child for child in parent if not _is_stale(child, is_tiff)]
+            tree.write(new, "utf-8")
+
+
+def auxiliary_bands(path: Path) -> dict[int, Any]:
+    """What GDAL's auxiliary file says of each band, counted from 0. It outranks the file itself."""
+    tree = _parse(auxiliary) if (auxiliary := beside(path, AUXILIARY)) else None
+    return {} if tree is None else {int(band.get("band", 1)) - 1: band for band in tree.iter("PAMRasterBand")}
+
+
+def _is_stale(element: Any, is_tiff: bool) -> bool:
+    return element.tag in (NUMERIC if is_tiff else NUMERIC[:1]) or element.get("key", "").startswith("STATISTICS_")
+
+
+def _existing(path: Path, stem: str, ending: str) -> Path | None:
+    return next(filter(os.path.isfile, (path.with_name(stem + end) for end in (ending, ending.upper()))), None)
+
+
+def _parse(path: Path) -> Any:
+    from xml.etree import ElementTree
+
+    try:
+        return ElementTree.parse(path)
+    except ElementTree.ParseError:
+        return None  # GDAL passes over it too.
