@@ -5,9 +5,14 @@ backticks, as in `max_iter`, which the command line shows as the flag.
 """
 
 import importlib
+import re
 import warnings
 from collections.abc import Sequence
 from types import ModuleType
+
+from tvdd.observer import observer
+
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 class InputError(ValueError):
@@ -19,7 +24,15 @@ class TvddWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, TvddWarning, stacklevel=2)
+    if (listener := observer.get()) is None:
+        warnings.warn(message, TvddWarning, stacklevel=2)
+    else:
+        listener.on_warning(message)
+
+
+def printable(text: str) -> str:
+    """The text with escapes for what would break the line or steer the terminal, as a file's name may."""
+    return CONTROL_CHARACTERS.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def dimensions(shape: Sequence[int]) -> str:

@@ -40,7 +40,8 @@ class Options(TypedDict, total=False):
     inner_iter, strip_width
         For the paper's methods: surrogate steps per subdomain, and rows of the strip on which η is found.
     callback
-        Called with each `Record` as it is logged. An exception from it ends the run.
+        Called with each `Record` as it is logged, and with `slice_axis` each slice's own. An exception
+        from it ends the run.
     memory
         The most to hold at once, in bytes or as text such as ``"512MB"``. A larger job runs on disk.
     work_dir

@@ -33,13 +33,15 @@ class Result:
     image
         The reconstruction, in single precision or double for double input. With `out`, that array.
     alpha
-        The α that was used. None when inpainting without one.
+        The α that was used. None when inpainting without one. With `slice_axis`, the median of `alphas`.
     lower_bound
         A number that the minimal energy cannot be below. None if the run is uncertified.
     status
         Why the run ended: it met `tol`, it reached `max_iter`, or it stopped making progress.
     history
         One record per row of the energy log. The last one describes `image`.
+    alphas
+        With `slice_axis`, the α of each slice, the last axis counting fastest. Otherwise empty.
     """
 
     image: Array = field(repr=False)
@@ -47,6 +49,7 @@ class Result:
     lower_bound: float | None
     status: Status
     history: tuple[Record, ...] = field(repr=False)
+    alphas: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def energy(self) -> float:

@@ -84,7 +84,7 @@ def test_rounding_and_a_missing_certificate_are_said_plainly(cli, monkeypatch):
 
 @pytest.mark.parametrize(("shape", "channel_axis"), [((41, 37), None), ((41, 37, 3), 2)])
 def test_scores_are_scikit_images_although_taken_in_pieces(cli, monkeypatch, shape, channel_axis):
-    monkeypatch.setattr("tvdd.cli.quality.PIECE", 300)
+    monkeypatch.setattr("tvdd.batch.scores.PIECE", 300)
     truth = save("truth.npy", np.random.default_rng(1).random(shape, np.float32))
     image = save("a.npy", truth**2)
     scores = cli("denoise a.npy --alpha 0 --reference truth.npy --json").json
@@ -176,11 +176,10 @@ def test_doubtful_masks_run_with_a_remark(cli):
     np.testing.assert_array_equal(pixels("b.png"), pixels("a.png"))
 
 
-def test_nan_is_filled_by_inpaint_and_refused_by_denoise(cli):
+def test_nan_is_filled_by_inpaint_and_left_missing_by_denoise(cli):
     save("a.npy", np.where(hole(), np.nan, clean()))
-    (line,) = cli("denoise a.npy", status=1).lines
-    assert "20 NaN" in line
-    assert "inpaint" in line
+    cli("denoise a.npy --alpha 0.1")
+    np.testing.assert_array_equal(np.isnan(np.load("a.denoised.npy")), hole())
     cli("inpaint a.npy --preview p.png")
     np.testing.assert_allclose(np.load("a.inpainted.npy"), clean(), atol=1e-3)
 

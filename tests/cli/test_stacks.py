@@ -29,7 +29,7 @@ def test_a_stack_is_a_volume_with_the_files_voxel_size(cli):
 def test_slices_are_independent_and_add_up_to_one_result(cli, workers):
     stack = save("a.npy", noisy((5, *SHAPE)) * np.float32([1, 0.1, 0, 2, 1])[:, None, None])
     summary = cli("denoise a.npy --per-slice --alpha 0.1 -o b.npy --json --workers", workers).json
-    parts = [tvdd.denoise(page, 0.1) for page in stack]
+    parts = [tvdd.denoise(layer, 0.1) for layer in stack]
     np.testing.assert_array_equal(np.load("b.npy"), [part.image for part in parts])
     energy, bound = sum(part.energy for part in parts), sum(part.lower_bound for part in parts)
     assert summary["energy"] == pytest.approx(energy)
@@ -49,7 +49,7 @@ def test_nifti_slices_lie_along_its_last_axis(cli):
     stack = noisy((3, *SHAPE))
     nibabel.save(nibabel.Nifti1Image(np.moveaxis(stack, 0, -1), np.diag([1, 2, 5, 1])), "a.nii.gz")
     cli("denoise a.nii.gz --per-slice --alpha 0.1 --preview p.png")
-    expected = [tvdd.denoise(page, 0.1, spacing=(1, 2)).image for page in stack]
+    expected = [tvdd.denoise(layer, 0.1, spacing=(1, 2)).image for layer in stack]
     np.testing.assert_allclose(np.moveaxis(nibabel.load("a.denoised.nii.gz").dataobj, -1, 0), expected, atol=1e-6)
 
 
@@ -84,12 +84,12 @@ def test_a_large_array_is_never_loaded_whole(cli, monkeypatch, shape, flags):
         read_into(self, values, box)
 
     monkeypatch.setattr(RawArray, "read_into", spy)
-    for constant in ("tvdd.io.limits.LAZY_BYTES", "tvdd.cli.quality.PIECE", "tvdd.plots.PIECE"):
+    for constant in ("tvdd.io.limits.LAZY_BYTES", "tvdd.batch.scores.PIECE", "tvdd.plots.PIECE"):
         monkeypatch.setattr(constant, 1 << 16)
     reports = "--reference a.npy --preview p.png"
     cli(f"denoise a.npy -o b.npy --alpha 0.02 --memory 8MB --workers 2 {reports} {flags}")
     assert 0 < max(reads) < image.size / 2
-    expected = [tvdd.denoise(page, 0.02).image for page in image.reshape(-1, *shape[-2:])]
+    expected = [tvdd.denoise(layer, 0.02).image for layer in image.reshape(-1, *shape[-2:])]
     np.testing.assert_allclose(np.load("b.npy"), np.reshape(expected, shape), atol=2e-3)
     assert files() == {"a.npy", "b.npy", "b.npy.energy.csv", "p.png"}
 
@@ -98,7 +98,7 @@ def test_slices_that_share_a_zarr_chunk_all_arrive(cli):
     stack = noisy((6, *SHAPE))
     zarr.create_array("a.zarr", data=stack, chunks=(6, 8, 8))
     cli("denoise a.zarr --per-slice --alpha 0.1 --workers 2 --memory 150kB --preview p.png")
-    expected = [tvdd.denoise(page, 0.1).image for page in stack]
+    expected = [tvdd.denoise(layer, 0.1).image for layer in stack]
     np.testing.assert_allclose(zarr.open_array("a.denoised.zarr")[:], expected, atol=1e-6)
 
 
@@ -124,6 +124,7 @@ def test_a_cluster_takes_stripes_files_and_slices(cli):
 
     save("in/a.npy")
     save("in/b.npy", np.where(hole(), np.nan, noisy()))
+    save("void.npy", np.full(SHAPE, np.nan))
     save("k.npy", fft(clean((2, *SHAPE))))
     # The workers start in another folder than the commands run in.
     with pytest.MonkeyPatch.context() as patch:
@@ -132,12 +133,20 @@ def test_a_cluster_takes_stripes_files_and_slices(cli):
             patch.undo()
             address = client.scheduler.address
             cli("denoise in/a.npy --alpha 0.1 -o one.npy --scheduler", address)
-            failed = cli("denoise in --alpha 0.1 -o out --scheduler", address, status=1)
+            failed = cli("denoise in void.npy --alpha 0.1 -o out --scheduler", address, status=1)
             warned = cli("inpaint in -o filled --scheduler", address)
             cli("cs-recover k.npy --per-slice --alpha 1e-4 -o u.npy --scheduler", address)
             assert any("run_job" in str(event) for event in client.cluster.scheduler.transition_log)
     for name in ("one.npy", "out/a.npy"):
         np.testing.assert_allclose(np.load(name), tvdd.denoise(noisy(), 0.1).image, atol=2e-3)
-    assert "in/b.npy: error: the image has 20 NaN" in failed.err
+    assert "void.npy: error: every value of the image is NaN" in failed.err
     assert "in/a.npy: warning: no pixel is missing" in warned.err
     np.testing.assert_allclose(np.load("u.npy"), clean((2, *SHAPE)), atol=1e-2)
+
+
+def test_each_channel_can_have_its_own_alpha(cli):
+    image = save("a.npy", np.dstack([noisy(), clean() + (noisy(seed=1) - clean()) / 5]))
+    summary = cli("denoise a.npy --channel-axis 2 --per-channel -o b.npy --json --preview p.png").json
+    alone = [tvdd.denoise(image[..., channel]) for channel in range(2)]
+    np.testing.assert_array_equal(np.load("b.npy"), np.dstack([one.image for one in alone]))
+    assert summary["alphas"] == [one.alpha for one in alone]

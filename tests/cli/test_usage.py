@@ -68,7 +68,8 @@ def test_every_keyword_has_its_flag(cli, command):
         *tvdd.Options.__annotations__,
     }
     flags = set(re.findall(r"^  (?:-\w, )?--([\w-]+)", cli(command, "--help").out, re.MULTILINE))
-    assert {name.replace("_", "-") for name in keywords - {"options", "callback", "out"}} <= flags
+    named = {"per-slice" if name == "slice_axis" else name.replace("_", "-") for name in keywords}
+    assert named - {"options", "callback", "out"} <= flags
     assert flags <= set(re.findall(r"`--([\w-]+)", MANUAL))
 
 
@@ -93,5 +94,5 @@ def test_reproduce_fails_only_for_a_required_claim(cli, monkeypatch, required, s
     from tvdd.paper.report import Finding
 
     findings = [Finding("stall", "it rises", "it fell", holds=False, required=required)]
-    monkeypatch.setattr("tvdd.cli.reproducing.reproduce", lambda *_, **__: findings)
+    monkeypatch.setattr("tvdd.paper.report.reproduce", lambda *_, **__: findings)
     assert f"stall: {verdict}: it rises (it fell)" in cli("reproduce -o figures", status=status).lines

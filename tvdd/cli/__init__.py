@@ -1,7 +1,7 @@
-"""The command line: flags, folders, progress and messages.
+"""The command line, which only declares and prints.
 
-`commands` and `flags` declare it, and import nothing heavy. A restoring command then goes through `jobs`
-(which files), `batch` (how many at once) and `restoring` (one file), with a `tasks.Task` for what differs.
+`commands` and `flags` declare it, and import nothing heavy. A restoring command hands a request to `tvdd.batch`,
+and `reporter` tells how its jobs go.
 """
 
 import gc
@@ -12,8 +12,10 @@ import threading
 from collections.abc import Sequence
 from typing import NoReturn
 
-from tvdd.cli import interrupts
-from tvdd.cli.messages import Exit, UsageError, explain, say, with_flags
+from tvdd.batch import shutdown
+from tvdd.batch.failures import UsageError, explain
+from tvdd.cli import signals
+from tvdd.cli.messages import Exit, say, with_flags
 
 _leaving = threading.Lock()
 
@@ -23,10 +25,10 @@ def main() -> NoReturn:
     logging.getLogger().addHandler(logging.NullHandler())
     gc.set_threshold(*gc.get_threshold()[:2], 100)  # Full collections would take a tenth of the start-up.
     try:
-        with interrupts.handling(overdue=_leave):
+        with signals.handling(overdue=_leave):
             status = run(sys.argv[1:])
     finally:
-        if interrupts.signalled():
+        if signals.received():
             _leave()
     gc.freeze()  # The last collection would walk all of numba's objects.
     sys.exit(status)
@@ -41,7 +43,7 @@ def run(arguments: Sequence[str]) -> int:
     except SystemExit as ending:
         return int(ending.code or Exit.DONE)
     except Exception as error:
-        interrupts.check()
+        shutdown.check()
         say(f"tvdd: error: {with_flags(explain(error), arguments)}")
         return Exit.USAGE if isinstance(error, UsageError) else Exit.FAILED
     return Exit.DONE
@@ -51,4 +53,4 @@ def _leave() -> NoReturn:
     """End the process without waiting for threads that are still in the compiler or in a kernel."""
     with _leaving:
         say("tvdd: interrupted; no file is left half-written")
-        os._exit(128 + interrupts.signalled())
+        os._exit(128 + signals.received())

@@ -1,13 +1,16 @@
 """The commands. Each checks its flags before it imports anything slow."""
 
+import dataclasses
 import os
 import re
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 import tvdd
-from tvdd.cli.declaring import command, flag
+from tvdd.batch.failures import UsageError, as_usage
+from tvdd.batch.request import Request, check_figure
+from tvdd.cli.declarations import command, flag
 from tvdd.cli.flags import (
     FILES,
     MODEL,
@@ -18,17 +21,16 @@ from tvdd.cli.flags import (
     Reports,
     Solver,
     check_color,
-    check_figure,
     parse_alpha,
     parse_axis,
     parse_number,
 )
-from tvdd.cli.messages import Exit, UsageError, as_usage
+from tvdd.cli.messages import Exit, counted, say
 from tvdd.options import Noise, Origin, check_noise
 from tvdd.paper import EXPERIMENTS
 
 if TYPE_CHECKING:
-    from tvdd.cli.tasks import Task
+    from tvdd.batch.tasks.base import Task
 
 POSITIVE = r"(?=[\d.]*[1-9])(\d+\.?\d*|\.\d+)"
 PATTERNS = {"radial:LINES": r"[1-9]\d*", "random:SHARE": POSITIVE, "lines:SHARE": POSITIVE}
@@ -87,9 +89,9 @@ def denoise(
     deviation = None if sigma is None else parse_number("sigma", sigma)
     with as_usage():
         check_noise(noise, solver.method, weight == "auto", sigma)
-    from tvdd.cli.tasks import Denoise
+    from tvdd.batch.tasks.denoise import Denoise
 
-    return _restore(Denoise(layout, weight, noise, deviation), files, solver, reports)
+    return _restore(Denoise(*layout.fields, weight, noise, deviation), files, solver, reports)
 
 
 @command(app, "tvdd inpaint sample_data/scratched.png --mask sample_data/scratched_mask.png -o out/inpainted.png")
@@ -119,9 +121,9 @@ def inpaint(
         raise UsageError("`invert_mask` and `grow_mask` need a mask: give `mask` or `mask_color`")
     if mask_color is not None:
         check_color(mask_color)
-    from tvdd.cli.tasks import Inpaint
+    from tvdd.batch.tasks.inpaint import Inpaint
 
-    task = Inpaint(layout, weight, mask_color, invert_mask, grow_mask)
+    task = Inpaint(*layout.fields, weight, mask_color, invert_mask, grow_mask)
     return _restore(task, files, solver, reports, mask=mask)
 
 
@@ -162,7 +164,7 @@ def cs_recover(
     if invert_mask and (pattern or mask is None):
         raise UsageError("`invert_mask` needs a `mask` file: give one, or leave it out")
     _refuse_work_dir("cs-recover", solver)
-    from tvdd.cli.kspace import Recover
+    from tvdd.batch.tasks.recover import Recover
 
     task = Recover(weight, pattern, invert_mask, real, origin, axis, maps_key)
     maps_file = None if maps == "auto" else maps
@@ -184,9 +186,9 @@ def deblur(
     """Undo a known blur."""
     weight, named = parse_alpha(alpha, zero=False), _formula("psf", psf, PSFS)
     _refuse_work_dir("deblur", solver)
-    from tvdd.cli.tasks import Deblur
+    from tvdd.batch.tasks.deblur import Deblur
 
-    return _restore(Deblur(layout, weight, named), files, solver, reports, psf=None if named else psf)
+    return _restore(Deblur(*layout.fields, weight, named), files, solver, reports, psf=None if named else psf)
 
 
 @command(
@@ -207,9 +209,10 @@ def plot(
     if label and len(label) != len(logs):
         raise UsageError(f"give `label` once for each of the {len(logs)} logs, or not at all")
     check_figure(output)
-    from tvdd.cli.figures import plot_logs
+    from tvdd.batch.figures import plot_logs
 
     plot_logs(logs, label or logs, output, against)
+    say(f"wrote {output}")
     return Exit.DONE
 
 
@@ -229,16 +232,23 @@ def reproduce(
     for name in experiments or ():
         if name not in EXPERIMENTS:
             raise UsageError(f"there is no experiment {name!r}: choose from {', '.join(EXPERIMENTS)}")
-    from tvdd.cli.reproducing import run_experiments
+    from tvdd.paper import report
 
-    return run_experiments(experiments or EXPERIMENTS, output)
+    findings = report.reproduce(experiments or EXPERIMENTS, output, on_start=lambda name: say(f"running {name}"))
+    for finding in findings:
+        say(f"{finding.experiment}: {finding.verdict}: {finding.claim} ({finding.measured})")
+    held = sum(finding.holds for finding in findings)
+    say(f"{held} of {counted(len(findings), 'claim')} hold; wrote the figures and the summary to {output}")
+    return Exit.FAILED if any(finding.required and not finding.holds for finding in findings) else Exit.DONE
 
 
 def _restore(task: "Task", files: Files, solver: Solver, reports: Reports, **companions: str | None) -> int:
-    from tvdd.cli.batch import restore_all
-    from tvdd.cli.restoring import Request
+    from tvdd.cli.reporter import run_request
 
-    return restore_all(Request(task, files, solver, reports), companions | {"reference": reports.reference})
+    named = {flag: text for flag, text in (companions | {"reference": reports.reference}).items() if text is not None}
+    written: dict[str, Any] = {"log": reports.log, "no_log": reports.no_log, "preview": reports.preview}
+    request = Request(task, options=solver.options, companions=named, **dataclasses.asdict(files), **written)
+    return run_request(request, reports)
 
 
 def _formula(name: str, text: str | None, forms: dict[str, str]) -> str | None:

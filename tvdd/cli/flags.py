@@ -2,18 +2,16 @@
 
 import dataclasses
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from tvdd.cli.declaring import flag
-from tvdd.cli.messages import UsageError, as_usage
+from tvdd.batch.failures import UsageError, as_usage
+from tvdd.cli.declarations import flag
 from tvdd.options import Method, Regularizer, Settings, check_number
 from tvdd.resources import parse_size
 
 MODEL, FILES, SOLVER, LARGE, REPORTS = "Model", "Files", "Solver", "Large data", "Reports"
-FIGURE_SUFFIXES = {".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp", ".tif", ".tiff"}
 SampleType = Literal[
     "bool", "uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64",
     "float16", "float32", "float64", "complex64", "complex128",
@@ -41,7 +39,7 @@ class Files:
         False
     )
     per_slice: Annotated[
-        bool, flag(FILES, None, "Restore a stack's pages independently, not as a volume.", "--per-slice")
+        bool, flag(FILES, None, "Restore a stack's slices independently, not as a volume.", "--per-slice")
     ] = False
     key: Annotated[str | None, flag(FILES, "NAME", "The variable, dataset or series, where a file has several.")] = None
 
@@ -54,9 +52,17 @@ class Layout:
         str | None, flag(FILES, "NAME", "A table's column by name or number, several with commas, or all.")
     ] = None
     channel_axis: Annotated[str, flag(FILES, "N|none", "The axis of colours. By default, what the file says.")] = "auto"
+    per_channel: Annotated[
+        bool, flag(FILES, None, "Restore each channel on its own, with its own alpha.", "--per-channel")
+    ] = False
 
     def __post_init__(self) -> None:
         parse_axis("channel_axis", self.channel_axis)
+
+    @property
+    def fields(self) -> tuple[str | None, int | Literal["auto"] | None, bool]:
+        """Those that every `PictureTask` begins with."""
+        return self.column, parse_axis("channel_axis", self.channel_axis), self.per_channel
 
 
 @dataclass(frozen=True)
@@ -130,11 +136,6 @@ def check_color(text: str) -> None:
         ImageColor.getrgb(text)
     except ValueError:
         raise UsageError(f"`mask_color` {text} is no colour: give a name such as red, or #ff0000") from None
-
-
-def check_figure(path: str | Path) -> None:
-    if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
-        raise UsageError(f"{path} cannot hold a figure: use a name that ends in .png, .svg or .pdf")
 
 
 def parse_number(name: str, text: str, *, zero: bool = True) -> float:

@@ -3,15 +3,15 @@
 import math
 from typing import Any
 
-from tvdd.cli.jobs import Job
+from tvdd.batch.jobs import Job
+from tvdd.batch.pipeline import Outcome
 from tvdd.cli.messages import counted
-from tvdd.cli.restoring import Outcome
 from tvdd.options import Method
 from tvdd.result import Result
 
 
 def summary(job: Job, outcome: Outcome, result: Result, method: Method) -> str:
-    facts = [_alpha(outcome.alphas), counted(result.iterations, "iteration"), gap_text(result.gap)]
+    facts = [_alpha(result), counted(result.iterations, "iteration"), gap_text(result.gap)]
     if result.converged and result.gap == 1:
         facts[-1] = "energy 0 to within rounding"
     if outcome.slices > 1:
@@ -39,9 +39,10 @@ def gap_text(gap: float | None) -> str:
     return "uncertified (no gap is known)" if gap is None else f"gap {gap:.1e}" if gap else "gap 0"
 
 
-def _alpha(alphas: tuple[float, ...]) -> str:
-    if not alphas:
+def _alpha(result: Result) -> str:
+    if result.alpha is None:
         return "known pixels kept"
+    alphas = result.alphas or [result.alpha]
     return "α " + " to ".join(dict.fromkeys(f"{alpha:.3g}" for alpha in (min(alphas), max(alphas))))
 
 
@@ -55,7 +56,7 @@ def as_json(job: Job, outcome: Outcome) -> dict[str, Any]:
         facts[name] = getattr(outcome.result, name)
     facts["seconds"] = outcome.seconds
     if outcome.slices > 1:
-        facts |= {"slices": outcome.slices, "alphas": outcome.alphas}
+        facts |= {"slices": outcome.slices, "alphas": outcome.result.alphas}
     if outcome.scores:
         facts |= {"psnr": outcome.scores.psnr, "ssim": outcome.scores.ssim}
     # JSON has no infinity.

@@ -156,9 +156,8 @@ class DiskEngine(Engine):
         self._number = 0
         self._saved: dict[str, Any] | None = None
         if not self._resume():
-            # A cluster's workers have their own memory, so there the budget is each one's.
-            remote = workers.client is not None and settings.scheduler != "local"
-            budget = memory_budget(settings.memory) / (1 if remote else workers.at_once)
+            # On a remote cluster the budget is each one's.
+            budget = memory_budget(settings.memory) / (1 if workers.remote else workers.at_once)
             self.plan = disk_plan(problem, settings, workers.at_once, budget)
         state.keep_only_round(folder, self._number)
         one_round = math.prod(box_shape(problem.region)) * field_counts(problem)[0] * problem.dtype.itemsize

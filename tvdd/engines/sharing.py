@@ -1,5 +1,6 @@
 """Arrays that other processes can reach, because they pickle as the name of a file."""
 
+import math
 import mmap
 import pickle
 import tempfile
@@ -16,6 +17,7 @@ from tvdd.engines.state import check_space, temporary_folder
 from tvdd.engines.workers import Workers
 from tvdd.model.samples import Samples
 from tvdd.options import Settings
+from tvdd.resources import fits
 
 
 def unmapped(array: Any) -> Any:
@@ -60,6 +62,14 @@ def new_file(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> RawArr
     with path.open("wb") as file:
         file.truncate(size)
     return RawArray(path, tuple(shape), dtype)
+
+
+def new_result(shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings) -> Array:
+    """An array to fill: in memory if it fits, and otherwise the map of a file that has no name."""
+    if fits(math.prod(shape) * dtype.itemsize, settings.memory):
+        return np.empty(shape, dtype)
+    with tempfile.TemporaryFile() as file:
+        return np.memmap(file, dtype, "w+", shape=shape)
 
 
 @contextmanager

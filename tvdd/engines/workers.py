@@ -1,14 +1,19 @@
-"""Who does the work: this process's threads, or a Dask cluster."""
+"""Who does the work: this process's threads, or a Dask cluster. Stripes, slices and jobs all run here."""
 
+import contextvars
+import itertools
 from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from tvdd.engines import cluster
 from tvdd.options import Settings
-from tvdd.resources import usable_cores
+from tvdd.resources import fits, memory_budget, usable_cores
+
+# A signal that lands on another thread does not wake the main one, so that one never sleeps for longer.
+WAKE_SECONDS = 0.2
 
 
 class Workers:
@@ -22,6 +27,11 @@ class Workers:
         """How many items `anywhere` works on at a time."""
         return self.threads if self.client is None else max(1, sum(self.client.nthreads().values()))
 
+    @property
+    def remote(self) -> bool:
+        """Whether the workers have memory of their own."""
+        return self.client is not None and type(self.client.cluster).__name__ != "LocalCluster"
+
     def locally(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
         """The calling thread works too: waking another one can take as long as a small round."""
         waiting, results = deque(enumerate(items)), [None] * len(items)
@@ -33,7 +43,7 @@ class Workers:
             finally:
                 waiting.clear()
 
-        helpers = [self._pool.submit(work) for _ in range(min(self.threads, len(items)) - 1)]
+        helpers = [self._start_thread(work) for _ in range(min(self.threads, len(items)) - 1)]
         try:
             work()
         finally:  # Leave nothing running that could write after the caller has cleaned up.
@@ -47,6 +57,42 @@ class Workers:
         if self.client is None:
             return self.locally(function, items)
         return cluster.run(self.client, function, items)
+
+    def room_for(self, count: int, need: int, memory: int | str | None) -> int:
+        """How many of `count` whole problems, each taking `need` bytes, can be solved at once."""
+        most = min(count, self.at_once)
+        if most <= 1 or self.remote or fits(most * need, memory):
+            return most
+        return max(1, memory_budget(memory) // need)
+
+    def share(self, at_once: int) -> dict[str, Any]:
+        """The options of each of that many problems that are solved `side_by_side`."""
+        return {"workers": self.threads // at_once if self.client is None else 1, "scheduler": None}
+
+    def side_by_side(
+        self, calls: Iterable[Callable[[], Any]], at_once: int, give_up: Callable[[], object] = lambda: None
+    ) -> Generator[tuple[int, Future[Any]], None, None]:
+        """Yield each call's number and its future as it ends. A call is drawn only when there is room for it.
+
+        If the caller leaves early, `give_up` tells the running calls so, and they are waited for.
+        """
+        start = self._start_thread if self.client is None else self.client.get_executor(pure=False).submit
+        waiting, running = enumerate(calls), dict[Future[Any], int]()
+        try:
+            while True:
+                for number, call in itertools.islice(waiting, at_once - len(running)):
+                    running[start(call)] = number
+                if not running:
+                    return
+                for future in wait(running, WAKE_SECONDS, FIRST_COMPLETED).done:
+                    yield running.pop(future), future
+        finally:
+            give_up()
+            wait([future for future in running if not future.cancel()])
+
+    def _start_thread(self, call: Callable[[], Any]) -> Future[Any]:
+        """The thread has the caller's observer."""
+        return self._pool.submit(contextvars.copy_context().run, call)
 
 
 @contextmanager

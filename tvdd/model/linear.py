@@ -16,6 +16,10 @@ from tvdd.model.flow import largest_flow
 from tvdd.model.operators.base import Operator
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import per_channel
+from tvdd.options import Settings
+
+# The peak, measured while certifying, for each value of the unknown or the data: a base, and more per axis.
+BYTES_PER_VALUE, BYTES_PER_AXIS = 100, 50
 
 
 def inner(first: Array, second: Array) -> float:
@@ -33,6 +37,10 @@ class LinearProblem:
     data: Array
     alpha: float
     regularizer: Regularizer
+
+    @staticmethod
+    def memory_need(shape: tuple[int, ...], channels: int, settings: Settings) -> int:
+        return math.prod(shape) * channels * (BYTES_PER_VALUE + BYTES_PER_AXIS * len(shape))
 
     def fidelity(self, image: Array) -> float:
         # An approximate transform keeps within its `error` in double precision only.

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from tvdd.arrays import Array, Box, float_type
-from tvdd.kernels.grid import KULLBACK_LEIBLER, SQUARED
+from tvdd.kernels.grid import KULLBACK_LEIBLER, SQUARED, field_counts
 from tvdd.kernels.sums import Sums
 from tvdd.model.energy import Energy
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples, per_channel
 from tvdd.model.survey import Survey
+from tvdd.options import Settings
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,12 @@ class PointwiseProblem:
     regularizer: Regularizer
     fidelity: int = SQUARED
     dtype: np.dtype[Any] = np.dtype(np.float32)  # noqa: RUF009
+
+    @staticmethod
+    def memory_need(shape: tuple[int, ...], channels: int, settings: Settings) -> int:
+        """The bytes for the kernels' fields, their flags and the result, should it come to double precision."""
+        fields = field_counts(len(shape), settings.regularizer == "tgv")[1]
+        return math.prod(shape) * channels * (8 * (fields + 1) + 1)
 
     @functools.cached_property
     def _frame(self) -> tuple[Array, float]:

@@ -51,20 +51,20 @@ def _refuse_masked(values: Any, name: str) -> None:
 
 def image_samples(image: Any, channel_axis: int | None, settings: Settings) -> Samples:
     array = readable(image, "image", masked=True)
-    axes = len(array.shape)
     if channel_axis is not None:
-        if isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral) or not -axes <= channel_axis < axes:
-            raise InputError(f"`channel_axis` {channel_axis!r} is not an axis of shape {tuple(array.shape)}")
-        channel_axis = int(channel_axis) % axes
+        channel_axis = checked_axis("channel_axis", channel_axis, tuple(array.shape))
     samples = Samples(array, channel_axis)
     check_space(samples.shape, settings)
     check_out(settings.out, tuple(array.shape), array.dtype.kind == "c")
-    in_memory = isinstance(array, np.ndarray) and isinstance(settings.out, np.ndarray)
-    if settings.out is image or (in_memory and np.may_share_memory(array, settings.out)):
-        raise InputError("`out` is the image itself: give another array")
-    if isinstance(settings.out, np.ndarray) and hasattr(settings.out, "mask"):  # Threads would race to make it.
-        settings.out.mask = np.ma.getmaskarray(settings.out)
+    check_apart(image, settings.out)
     return samples
+
+
+def checked_axis(name: str, axis: Any, shape: tuple[int, ...]) -> int:
+    """The axis, counted from the front."""
+    if isinstance(axis, bool) or not isinstance(axis, Integral) or not -len(shape) <= int(axis) < len(shape):
+        raise InputError(f"`{name}` {axis!r} is not an axis of shape {shape}")
+    return int(axis) % len(shape)
 
 
 def check_space(shape: tuple[int, ...], settings: Settings) -> None:
@@ -83,6 +83,14 @@ def check_out(out: Any, shape: tuple[int, ...], is_complex: bool) -> None:
         raise InputError(f"`out` must be a writable array of shape {shape}")
     if is_complex and out.dtype.kind != "c":
         raise InputError(f"the result is complex, and `out` holds {out.dtype}: give a complex array")
+    if isinstance(out, np.ndarray) and hasattr(out, "mask"):  # Threads would race to make it.
+        out.mask = np.ma.getmaskarray(out)
+
+
+def check_apart(image: Any, out: Any) -> None:
+    in_memory = isinstance(image, np.ndarray) and isinstance(out, np.ndarray)
+    if out is image or (in_memory and np.may_share_memory(image, out)):
+        raise InputError("`out` is the image itself: give another array")
 
 
 def given_alpha(alpha: object, *, zero: bool = True) -> float | None:

@@ -1,5 +1,7 @@
 """Recovery from samples of k-space."""
 
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -10,14 +12,16 @@ from tvdd.errors import InputError, dimensions, warn
 from tvdd.model.linear import LinearProblem
 from tvdd.model.operators.base import Operator
 from tvdd.model.operators.coils import Coils, estimate_maps
-from tvdd.model.operators.fourier import Fourier, to_centre, to_corner
+from tvdd.model.operators.fourier import Fourier, centred_ifft, to_centre, to_corner
 from tvdd.model.operators.patterns import sampling_pattern
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import from_channels
-from tvdd.options import Options, Origin, check_choice
+from tvdd.options import Options, Origin, Settings, check_choice
 from tvdd.restore.arguments import check_out, check_space, given_alpha, loaded, readable
 from tvdd.restore.linear import SECOND_ORDER, check_memory, linear_settings, restore
+from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take, slice_axes
 from tvdd.result import Result
+from tvdd.slices import positions, take, without
 from tvdd.tuning.recovery import recovery_alpha
 
 
@@ -29,6 +33,7 @@ def cs_recover(
     real: bool = False,
     maps: ArrayLike | Literal["auto"] | None = None,
     origin: Origin = "center",
+    slice_axis: SliceAxis = None,
     **options: Unpack[Options],
 ) -> Result:
     """Recover an image from some of its frequencies, by minimising ``‖mask·(Fu − kspace)‖² + 2α·TV(u)``.
@@ -50,6 +55,9 @@ def cs_recover(
     origin
         ``"center"``: F is ``fftshift(fftn(ifftshift(u), norm="ortho"))``. ``"corner"``: F is
         ``fftn(u, norm="ortho")``, and a mask array is laid out likewise.
+    slice_axis
+        Axes of `kspace` along which the slices are independent, as in `denoise`. Coils are first in each slice.
+        A mask or maps of one slice serve them all.
     **options
         See `Options`. `tol` is 1e-3 by default.
 
@@ -58,10 +66,13 @@ def cs_recover(
     >>> cs_recover([0, 0, 6 + 0j, 0], real=True).image
     array([3., 3., 3., 3.])
     """
-    settings = linear_settings("cs_recover", options)
+    settings = linear_settings("cs_recover", options, sliced=slice_axis is not None)
     check_choice("origin", origin, Origin)
     chosen = given_alpha(alpha, zero=False)
     values = _as_complex(readable(kspace, "k-space"))
+    if slice_axis is not None:
+        one = partial(cs_recover, alpha=alpha, real=real, origin=origin)
+        return _recover_slices(one, values, mask, maps, real, slice_axes(slice_axis, values.shape), options)
     precision = values.real.dtype
     values = values[np.newaxis] if maps is None else values  # Coils first.
     shape = values.shape[1:]
@@ -84,6 +95,50 @@ def cs_recover(
     chosen = chosen or recovery_alpha(operator, data)
     problem = LinearProblem(operator, data, chosen, Regularizer.of(settings, len(shape), SECOND_ORDER))
     return restore(problem, settings, lambda image: from_channels(image.astype(precision), not real))
+
+
+def _recover_slices(
+    recover: Restoration,
+    kspace: Array,
+    mask: Any,
+    maps: Any,
+    real: bool,
+    axes: tuple[int, ...],
+    options: Mapping[str, Any],
+) -> Result:
+    coils = () if maps is None else without(range(kspace.ndim), axes)[:1]
+    kept = without(range(kspace.ndim), coils)
+    named = [kept.index(axis) if axis in kept else None for axis in range(kspace.ndim)]
+    dtype = kspace.real.dtype if real else np.result_type(kspace, np.complex64)
+    stack = Stack(without(kspace.shape, coils), dtype, tuple(map(kept.index, axes)))
+    mask_of, maps_of = _by_slice(mask, "mask", stack, range(len(kept))), _by_slice(maps, "maps", stack, named)
+    shape, channels = stack.slice_size
+    need = LinearProblem.memory_need(shape, channels + sum(kspace.shape[a] for a in coils) // 2, Settings.of(options))
+    return stack.restore(
+        lambda at: partial(recover, at(kspace, axes=named), mask_of(at), maps=maps_of(at)), options, need
+    )
+
+
+def _by_slice(given: Any, name: str, stack: Stack, axes: Sequence[int | None]) -> Callable[[Take], Any]:
+    """An array with all of `axes`, which are the stack's or None, is sliced. Anything else serves every slice."""
+    if given is None or isinstance(given, str) or len((array := readable(given, name)).shape) != len(axes):
+        return lambda _: given
+    for size, axis in zip(array.shape, axes, strict=True):
+        if axis in stack.axes and size not in (1, stack.shape[axis]):
+            raise InputError(f"the {name} has {size} slices, not {stack.shape[axis]}: give one that fits")
+    return lambda at: at(array, axes=axes)
+
+
+def zero_filled(kspace: Array, mask: Any, origin: Origin, slice_axes: tuple[int, ...]) -> Array:
+    """What the measurements show with no restoration. Coils are first, and `slice_axes` are the image's."""
+    image = np.empty(kspace.shape[1:], np.float32)
+    mask_of = _by_slice(mask, "mask", Stack(image.shape, image.dtype, slice_axes), range(image.ndim))
+    invert: Any = centred_ifft if origin == "center" else partial(np.fft.ifftn, norm="ortho")
+    for place in positions(image.shape, slice_axes):
+        at = partial(take, position=place)
+        measured = True if mask is None else sampling_mask(mask_of(at), at(image).shape, origin)
+        at(image)[...] = np.linalg.norm([invert(np.where(measured, at(coil), 0)) for coil in kspace], axis=0)
+    return image
 
 
 def _as_complex(kspace: Any) -> Array:

@@ -18,20 +18,19 @@ from tvdd.solvers.dispatch import deliver, solve_linear
 
 # The weight of TGV's second-order term, relative to the first.
 SECOND_ORDER = 2.0
-# The peak, measured while certifying, for each value of the unknown or the data: a base, and more per axis.
-BYTES_PER_VALUE, BYTES_PER_AXIS = 100, 50
 # Transforms of fewer pixels than this are over before a second thread has woken.
 THREADED_FFT = 1 << 18
 
 
-def linear_settings(task: str, options: Mapping[str, Any]) -> Settings:
+def linear_settings(task: str, options: Mapping[str, Any], sliced: bool = False) -> Settings:
+    """A cluster can take slices, each whole."""
     settings = Settings.of(options)
-    settings.refuse(f"{task} couples the whole image, so it", "work_dir", "scheduler")
+    settings.refuse(f"{task} couples the whole image, so it", "work_dir", *(() if sliced else ["scheduler"]))
     return settings
 
 
 def check_memory(shape: tuple[int, ...], channels: int, settings: Settings) -> None:
-    needed = math.prod(shape) * channels * (BYTES_PER_VALUE + BYTES_PER_AXIS * len(shape))
+    needed = LinearProblem.memory_need(shape, channels, settings)
     if not fits(needed, settings.memory):
         raise InputError(
             f"this job couples the whole image and needs about {format_size(needed)} of memory: "

@@ -1,6 +1,8 @@
 """Denoising and inpainting: the tasks that stripes solve on their own, at any size."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -20,6 +22,7 @@ from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Noise, Options, Settings, check_noise, check_number, denoising_tol
 from tvdd.restore.arguments import given_alpha, image_samples, readable
+from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take
 from tvdd.restore.unchanged import unchanged
 from tvdd.result import Result
 from tvdd.solvers.dispatch import solve_pointwise
@@ -41,6 +44,7 @@ def denoise(
     alpha: float | Literal["auto"] = "auto",
     *,
     channel_axis: int | None = None,
+    slice_axis: SliceAxis = None,
     noise: Noise = "gaussian",
     sigma: float | None = None,
     **options: Unpack[Options],
@@ -57,6 +61,9 @@ def denoise(
         Larger is smoother, and 0 returns the image. ``"auto"`` chooses it from the noise.
     channel_axis
         The axis that holds colours, if any.
+    slice_axis
+        An axis, or several, along which the slices are independent. Each is restored on its own, with its own
+        automatic α, and the certificate is for their sum. It may be the `channel_axis`.
     noise
         The fidelity: squared error for ``"gaussian"``, absolute error for ``"impulse"``,
         and the Kullback–Leibler divergence for ``"poisson"``.
@@ -74,6 +81,10 @@ def denoise(
     chosen = given_alpha(alpha)
     check_noise(noise, settings.method, chosen is None, sigma)
     sigma = None if sigma is None else check_number("sigma", sigma)
+    if slice_axis is not None:
+        stack = Stack.like(image := readable(image, "image", masked=True), channel_axis, slice_axis, settings.out)
+        one = partial(denoise, alpha=alpha, channel_axis=stack.slice_channel_axis, noise=noise, sigma=sigma)
+        return _masked_like(image, _in_slices(stack, lambda take: partial(one, take(image)), options), settings)
     samples = image_samples(image, channel_axis, settings)
     regularizer = Regularizer.of(settings, len(samples.shape), DENOISING_SECOND_ORDER)
 
@@ -99,13 +110,14 @@ def inpaint(
     alpha: float | Literal["auto"] | None = None,
     *,
     channel_axis: int | None = None,
+    slice_axis: SliceAxis = None,
     **options: Unpack[Options],
 ) -> Result:
     """Fill in missing pixels.
 
     Parameters
     ----------
-    image, channel_axis
+    image, channel_axis, slice_axis
         As in `denoise`. Values under the mask are never looked at.
     mask
         Non-zero where a pixel is missing. It has the spatial shape, or its last axes to apply to every slice.
@@ -125,6 +137,10 @@ def inpaint(
     """
     settings = Settings.of(options)
     chosen = 0.0 if alpha is None else given_alpha(alpha)
+    if slice_axis is not None:
+        stack = Stack.like(image := readable(image, "image", masked=True), channel_axis, slice_axis, settings.out)
+        restoration = partial(_inpaint_slice, stack, image, mask, alpha)
+        return _masked_like(image, _in_slices(stack, restoration, options), settings)
     samples = image_samples(image, channel_axis, settings)
     samples = replace(samples, mask=None if mask is None else _hole_mask(mask, samples.shape), holes=True)
     regularizer = Regularizer.of(settings, len(samples.shape), INPAINTING_SECOND_ORDER)
@@ -141,6 +157,18 @@ def inpaint(
         if chosen == 0:  # The limit as α falls to 0.
             return _masked_like(image, _fill(problem, settings, workers), settings)
         return _masked_like(image, _solve(replace(problem, alpha=chosen), settings, workers), settings)
+
+
+def _in_slices(stack: Stack, restoration: Callable[[Take], Restoration], options: Options) -> Result:
+    need = PointwiseProblem.memory_need(*stack.slice_size, Settings.of(options))
+    return stack.restore(restoration, options, need, striped=True)
+
+
+def _inpaint_slice(stack: Stack, image: Readable, mask: Any, alpha: Any, take: Take) -> Restoration:
+    if mask is not None:
+        marked = _hole_mask(mask, tuple(stack.shape[axis] for axis in stack.spatial_axes))
+        mask = take(marked, axes=stack.spatial_axes[-len(marked.shape) :])
+    return partial(inpaint, take(image), mask, alpha, channel_axis=stack.slice_channel_axis)
 
 
 def _check_holes(survey: Survey, denoised: bool) -> None:

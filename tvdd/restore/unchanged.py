@@ -2,18 +2,17 @@
 
 import functools
 import math
-import tempfile
 
 import numpy as np
 
 from tvdd.arrays import Box, Writable, crop, grow, read_box, to_intensity, whole, write_box
 from tvdd.engines.base import piece_size
 from tvdd.engines.block import PIECE
+from tvdd.engines.sharing import new_result
 from tvdd.engines.workers import Workers
 from tvdd.model.energy import Energy
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.options import Settings
-from tvdd.resources import fits
 from tvdd.result import Result
 from tvdd.solvers.loop import Monitor
 
@@ -21,12 +20,7 @@ from tvdd.solvers.loop import Monitor
 def unchanged(problem: PointwiseProblem, alpha: float | None, settings: Settings, workers: Workers) -> Result:
     """The result of a problem that its input solves."""
     samples = problem.samples
-    out = settings.out
-    if out is None and fits(samples.result_bytes, settings.memory):
-        out = np.empty(samples.array.shape, samples.result_type)
-    elif out is None:
-        with tempfile.TemporaryFile() as file:
-            out = np.memmap(file, samples.result_type, "w+", shape=samples.array.shape)
+    out = new_result(samples.array.shape, samples.result_type, settings) if settings.out is None else settings.out
     pieces = samples.pieces(whole(samples.shape), piece_size(settings, PIECE), stored_in=out)
     variation = workers.locally(functools.partial(_copy_piece, problem, out), pieces)
     monitor = Monitor(settings, max_iter=0)

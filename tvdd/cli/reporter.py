@@ -5,22 +5,40 @@ import json
 import math
 import time
 from collections import deque
+from contextlib import closing
 
-from tvdd.cli.jobs import Job
+from tvdd.batch import shutdown
+from tvdd.batch.jobs import Job, plan_jobs
+from tvdd.batch.pipeline import Outcome
+from tvdd.batch.request import Request
+from tvdd.batch.runner import run_jobs
+from tvdd.batch.watcher import Level, Watcher
+from tvdd.cli.flags import Reports
 from tvdd.cli.messages import Exit, counted, with_flags
 from tvdd.cli.progress import open_display
-from tvdd.cli.restoring import Outcome, Request
 from tvdd.cli.summaries import as_json, gap_text, shortfall, summary
-from tvdd.cli.watching import Level, Watcher
+from tvdd.kernels.compiler import on_first_compile
+from tvdd.options import Settings
 from tvdd.result import Record
+
+
+def run_request(request: Request, reports: Reports) -> Exit:
+    jobs = plan_jobs(request)
+    reporter = Reporter(request, reports, jobs)
+    on_first_compile(reporter.on_compile)
+    with shutdown.undoing(reporter.close), closing(reporter):
+        run_jobs(request, jobs, reporter)
+    return reporter.conclude()
 
 
 class Reporter:
     """Lines appear as jobs end, and JSON objects in the order of the inputs."""
 
-    def __init__(self, request: Request, jobs: list[Job]) -> None:
-        self.request, self._jobs, self._started = request, jobs, time.perf_counter()
-        self.display = open_display(len(jobs), request.reports.quiet)
+    def __init__(self, request: Request, reports: Reports, jobs: list[Job]) -> None:
+        self._task, self._reports, self._jobs, self._started = request.task, reports, jobs, time.perf_counter()
+        tol = request.task.default_tol(request.options["regularizer"])
+        self.settings = Settings.of(request.options, tol=tol)
+        self.display = open_display(len(jobs), reports.quiet)
         self._unprinted, self._objects = deque(jobs), dict[Job, str]()
         self._failures: dict[Job, str] = {}
         self._restored = self._unconverged = self._skipped = 0
@@ -31,11 +49,11 @@ class Reporter:
         return _LiveWatcher(self, job)
 
     def on_compile(self) -> None:
-        if not (self._closed or self.request.reports.quiet):
+        if not (self._closed or self._reports.quiet):
             self.display.say("tvdd: compiling kernels for this machine; later runs start at once")
 
     def remark(self, job: Job, level: Level, text: str) -> None:
-        if level == "warning" or not self.request.reports.quiet:
+        if level == "warning" or not self._reports.quiet:
             self.display.say(f"{job.name}: {level}: {with_flags(text, job.paths)}")
 
     def finish(self, job: Job, outcome: Outcome) -> None:
@@ -46,7 +64,7 @@ class Reporter:
             outcome = dataclasses.replace(outcome, error=self._fail(job, outcome.error))
         else:
             self._summarise(job, outcome)
-        if self.request.reports.json:
+        if self._reports.json:
             self._objects[job] = json.dumps(as_json(job, outcome))
             while self._unprinted and self._unprinted[0] in self._objects:
                 self.display.print(self._objects.pop(self._unprinted.popleft()))
@@ -59,18 +77,18 @@ class Reporter:
 
     def conclude(self) -> Exit:
         """End a batch with its counts and failures, and give the exit status."""
-        if len(self._jobs) > 1 and (self._failures or not self.request.reports.quiet):
+        if len(self._jobs) > 1 and (self._failures or not self._reports.quiet):
             short = f" ({self._unconverged} not converged)" if self._unconverged else ""
             self.display.say(
                 f"{counted(len(self._jobs), 'input')} in {time.perf_counter() - self._started:.1f} s: "
-                f"{self._restored} {self.request.task.tag}{short}, {self._skipped} skipped, "
+                f"{self._restored} {self._task.tag}{short}, {self._skipped} skipped, "
                 f"{len(self._failures)} failed"
             )
             for job in filter(self._failures.__contains__, self._jobs):
                 self.display.say(f"  {job.name}: {self._failures[job]}")
         if self._failures:
             return Exit.FAILED
-        return Exit.NOT_CONVERGED if self._unconverged and self.request.reports.strict else Exit.DONE
+        return Exit.NOT_CONVERGED if self._unconverged and self._reports.strict else Exit.DONE
 
     def _fail(self, job: Job, error: str) -> str:
         for path in (job.reads["input"], job.reads["input"].absolute()) if job.reads else ():
@@ -80,7 +98,7 @@ class Reporter:
         return error
 
     def _summarise(self, job: Job, outcome: Outcome) -> None:
-        result, method = outcome.result, self.request.solver.method
+        result, method = outcome.result, self.settings.method
         if result is None:
             self._skipped += 1
             line = f"skipped, since {job.writes['output']} exists"
@@ -88,7 +106,7 @@ class Reporter:
             self._restored += 1
             self._unconverged += not result.converged
             line = summary(job, outcome, result, method)
-        if not self.request.reports.quiet:
+        if not self._reports.quiet:
             self.display.say(f"{job.name}: {with_flags(line, job.paths)}")
         elif result is not None and (reason := shortfall(result, method)):
             self.remark(job, "warning", reason)
@@ -99,9 +117,7 @@ class _LiveWatcher(Watcher):
 
     def __init__(self, reporter: Reporter, job: Job) -> None:
         super().__init__()
-        self._reporter, self._job, self._solver = reporter, job, reporter.request.solver
-        default_tol = reporter.request.task.default_tol(self._solver.regularizer)
-        self._tol = default_tol if self._solver.tol is None else self._solver.tol
+        self._reporter, self._job = reporter, job
         self._first: Record | None = None
 
     def remark(self, level: Level, text: str) -> None:
@@ -116,13 +132,15 @@ class _LiveWatcher(Watcher):
         state = f"iteration {record.iteration}, {gap_text(record.gap)}"
         self._reporter.display.update(self._job, self._share_done(record), state)
 
-    def on_slice(self, done: int, total: int) -> None:
-        super().on_slice(done, total)
-        self._reporter.display.update(self._job, done / total, f"{done} of {counted(total, 'slice')}")
+    def on_progress(self, activity: str, done: int, total: int) -> None:
+        super().on_progress(activity, done, total)
+        state = f"{done} of {counted(total, 'slice')}" if activity == "slices" else f"{activity}, {done / total:.0%}"
+        self._reporter.display.update(self._job, done / total, state)
 
     def _share_done(self, record: Record) -> float | None:
         """The share of the gap's decades that are behind, or of `max_iter` if that is more."""
-        shares = [record.iteration / self._solver.max_iter] if self._solver.max_iter else []
-        if 0 < self._tol < 1 and record.gap and record.gap < 1:
-            shares.append(math.log(record.gap) / math.log(self._tol))
+        tol, max_iter = self._reporter.settings.tol, self._reporter.settings.max_iter
+        shares = [record.iteration / max_iter] if max_iter else []
+        if 0 < tol < 1 and record.gap and record.gap < 1:
+            shares.append(math.log(record.gap) / math.log(tol))
         return min(1.0, max(0.0, *shares)) if shares else None

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tvdd import io
-from tvdd.cli.messages import explain
+from tvdd.batch.failures import explain
 from tvdd.errors import InputError
 
 STEM = "{stem}"

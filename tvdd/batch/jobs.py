@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tvdd import io
-from tvdd.cli.finding import STEM, Companions, Source, find_inputs, is_folder
-from tvdd.cli.flags import FIGURE_SUFFIXES, Files, Reports
-from tvdd.cli.messages import UsageError, as_usage, explain
-from tvdd.cli.overwriting import refuse_clashes
+from tvdd.batch.clashes import refuse_clashes
+from tvdd.batch.failures import UsageError, as_usage, explain
+from tvdd.batch.request import FIGURE_SUFFIXES, Request, check_figure
+from tvdd.batch.sources import STEM, Companions, Source, find_inputs, is_folder
 from tvdd.errors import InputError
 
 
@@ -36,22 +36,25 @@ class Job:
         return dataclasses.replace(self, reads=reads, writes=writes)
 
 
-def plan_jobs(files: Files, reports: Reports, tag: str, companions: Mapping[str, str | None]) -> list[Job]:
-    """One job for each input. `tag` marks an output that lies beside its input: ``photo.TAG.png``."""
-    if "" in (*files.inputs, files.output, reports.log, reports.preview, *companions.values()):
+def plan_jobs(request: Request) -> list[Job]:
+    """One job for each input."""
+    if "" in (*request.inputs, request.output, request.log, request.preview, *request.companions.values()):
         raise UsageError("a file's name is empty: check the command's quotes and variables")
-    outputs = Path(os.path.realpath(files.output)) if files.output else None
-    found = [source for text in files.inputs for source in find_inputs(text, files.recursive, outputs)]
+    outputs = Path(os.path.realpath(request.output)) if request.output else None
+    found = [source for text in request.inputs for source in find_inputs(text, request.recursive, outputs)]
     sources = _distinct(found)
-    names = _Names(files, reports, tag, many=len(sources) > 1 or any(source.listed for source in sources))
-    finders = [Companions(option, text) for option, text in companions.items() if text is not None]
-    jobs = _real_inputs({source: _job(source, finders, names) for source in sources}, tag, files)
+    names = _Names(request, many=len(sources) > 1 or any(source.listed for source in sources))
+    finders = [Companions(option, text) for option, text in request.companions.items()]
+    jobs = _real_inputs({source: _job(source, finders, names) for source in sources}, request)
     if not jobs:
-        raise InputError(f"{files.inputs[0]} holds only masks and earlier results: name the pictures to restore")
+        raise InputError(f"{request.inputs[0]} holds only masks and earlier results: name the pictures to restore")
     refuse_clashes(
         [(path, role) for job in jobs for role, path in job.reads.items()],
         [(path, f"the {role} of {job.name}") for job in jobs for role, path in job.writes.items()],
     )
+    for job in jobs:
+        if "preview" in job.writes:
+            check_figure(job.writes["preview"])
     return jobs
 
 
@@ -75,7 +78,7 @@ def _job(source: Source, finders: list[Companions], names: "_Names") -> Job:
     return Job(source.name, reads, names.of(source), error)
 
 
-def _real_inputs(jobs: Mapping[Source, Job], tag: str, files: Files) -> list[Job]:
+def _real_inputs(jobs: Mapping[Source, Job], request: Request) -> list[Job]:
     """Leave out the companions and the earlier results that lie among the inputs."""
     roles = {
         _place(path): role
@@ -88,7 +91,7 @@ def _real_inputs(jobs: Mapping[Source, Job], tag: str, files: Files) -> list[Job
         role = roles.get(_place(source.path))
         if not source.listed:  # The shell expands *.png to the masks too.
             return role == "mask"
-        return role is not None or (files.output is None and f".{tag}." in source.path.name)
+        return role is not None or (request.output is None and f".{request.task.tag}." in source.path.name)
 
     return [job for source, job in jobs.items() if not is_clutter(source)]
 
@@ -102,29 +105,27 @@ def _place(path: Path) -> Path:
 class _Names:
     """The names of what is written. With `many` inputs, a flag can only give a folder or a template."""
 
-    files: Files
-    reports: Reports
-    tag: str
+    request: Request
     many: bool
 
     def of(self, source: Source) -> dict[str, Path]:
         output = self._output(source)
         writes = {"output": output}
-        if not self.reports.no_log:
-            log, default = self.reports.log, io.log_path(output)
+        if not self.request.no_log:
+            log, default = self.request.log, io.log_path(output)
             writes["log"] = default if log is None else self._within("log", log, source, default.name)
-        if self.reports.preview is not None:
-            writes["preview"] = self._within("preview", self.reports.preview, source, f"{output.name}.preview.png")
+        if self.request.preview is not None:
+            writes["preview"] = self._within("preview", self.request.preview, source, f"{output.name}.preview.png")
         return writes
 
     def _output(self, source: Source) -> Path:
         stem, suffix = io.split_name(source.path)
-        if self.files.format is not None:
+        if self.request.format is not None:
             with as_usage():
-                suffix = io.suffix_for(self.files.format)
-        if self.files.output is None:
-            return source.path.parent / f"{stem}.{self.tag}{suffix}"
-        return self._within("output", self.files.output, source, stem + suffix)
+                suffix = io.suffix_for(self.request.format)
+        if self.request.output is None:
+            return source.path.parent / f"{stem}.{self.request.task.tag}{suffix}"
+        return self._within("output", self.request.output, source, stem + suffix)
 
     def _within(self, option: str, text: str, source: Source, name: str) -> Path:
         """The file that a flag stands for. In a folder, it gets that `name`."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from tvdd import io
 from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, subdivide, to_intensity
-from tvdd.cli import interrupts
+from tvdd.batch import shutdown
 from tvdd.errors import InputError, dimensions
 from tvdd.io.levels import DARKEST_PEAK, SLACK, is_unit_range
 
@@ -47,7 +47,7 @@ def compare(image: Readable, reference: Readable, channel_axis: int | None) -> S
     from skimage.metrics import mean_squared_error, structural_similarity
 
     def both(box: Box) -> list[Array]:
-        interrupts.check()
+        shutdown.check()
         magnitudes = "c" in (image.dtype.kind, reference.dtype.kind)
         return [np.atleast_1d(_values(array, box, magnitudes).squeeze()) for array in (reference, image)]
 

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 import tvdd
 from tvdd import io
 from tvdd.arrays import Array, float_type, to_intensity
-from tvdd.cli.flags import Files
-from tvdd.cli.jobs import Job
-from tvdd.cli.pages import Page, cut
-from tvdd.cli.tasks import Problem, Restoration, Task, slice_axes
+from tvdd.batch.jobs import Job
+from tvdd.batch.request import Request
+from tvdd.batch.tasks.base import Inputs, Task, independent_axes
 from tvdd.errors import InputError, dimensions
 from tvdd.options import Origin
+from tvdd.slices import without
 
 
 @dataclass(frozen=True)
@@ -29,42 +29,51 @@ class Recover(Task):
     coil_axis: int | Literal["auto"] | None
     maps_key: str | None
 
-    def prepare(self, job: Job, files: Files) -> Problem:
-        picture = self._read(job, files)
-        mask, notes = self._mask(job, picture, files)
+    def read(self, job: Job, request: Request) -> Inputs:
+        from tvdd.restore.fourier import zero_filled
+
+        picture = self._read(job, request)
+        mask, notes = self._mask(job, picture, request)
         is_image = picture.dtype.kind != "c"
         if is_image:
             if mask is None:
                 raise InputError("it is a real image, not k-space: give a `mask` to measure it, such as radial:22")
             through = self.pattern or job.reads["mask"]
             notes += (f"it is a real image, so it is first measured through {through} and then compared",)
-        scan = _Scan(_coils_first(picture), picture.coil_axis is not None, mask, self._maps(job, picture), self.origin)
-        colours = () if picture.channel_axis is None else (picture.channel_axis,)
+        maps = self._maps(job, picture)
+        axes = independent_axes(picture, request.per_slice, per_channel=True)
+        kspace = self._measured(picture, axes) if is_image else _coils_first(picture)
+        coils = picture.coil_axis is not None
+        recover = partial(tvdd.cs_recover, kspace, mask, self.alpha, real=self.real, origin=self.origin)
         precision = np.finfo(float_type(picture.dtype)).dtype
-        return Problem(
+        return Inputs(
             picture,
-            partial(self._restoration, scan),
-            tuple(sorted({*slice_axes(picture, files), *colours})),
+            partial(recover, maps="auto" if coils and maps is None else maps),
+            axes,
             notes,
             kspace_result=precision if self.real else np.result_type(precision, np.complex64),
             truth=picture.samples if is_image else None,
-            shown=scan.zero_filled,
+            zero_filled=partial(zero_filled, kspace if coils else kspace[np.newaxis], mask, self.origin, axes),
         )
 
-    def _restoration(self, scan: "_Scan", page: Page) -> Restoration:
-        kspace, mask, maps = scan.kspace(page), scan.mask_of(page), scan.maps_of(page)
-        return partial(tvdd.cs_recover, kspace, mask, self.alpha, real=self.real, maps=maps, origin=self.origin)
+    def _measured(self, picture: io.Picture, slice_axes: tuple[int, ...]) -> Array:
+        """The k-space of each slice of a real image."""
+        from tvdd.model.operators.fourier import centred_fft
 
-    def _read(self, job: Job, files: Files) -> io.Picture:
+        image = to_intensity(picture.load())
+        axes = without(range(image.ndim), slice_axes)
+        return centred_fft(image, axes) if self.origin == "center" else np.fft.fftn(image, axes=axes, norm="ortho")
+
+    def _read(self, job: Job, request: Request) -> io.Picture:
         coil_axis = None if self.coil_axis == "auto" else self.coil_axis
-        picture = io.read_kspace(job.reads["input"], key=files.key, coil_axis=coil_axis)
+        picture = io.read_kspace(job.reads["input"], key=request.key, coil_axis=coil_axis)
         if picture.dtype.kind != "c":
             if coil_axis is not None:
                 raise InputError("it is a real image, which has no coils: leave out `coil_axis`")
-            return picture if picture.axes_named else io.read(job.reads["input"], key=files.key)
+            return picture if picture.axes_named else io.read(job.reads["input"], key=request.key)
         if self.coil_axis is None and picture.coil_axis is not None:
             raise InputError("the file itself says that it has coils: leave out `coil_axis`")
-        if files.per_slice or sum(size > 1 for size in picture.spatial_shape) < 3:
+        if request.per_slice or sum(size > 1 for size in picture.spatial_shape) < 3:
             return picture
         if not picture.axes_named and self.coil_axis == "auto":
             shortest = int(np.argmin([size if size > 1 else np.inf for size in picture.shape]))
@@ -77,10 +86,10 @@ class Recover(Task):
             return picture.noting(f"read each coil's {size} as one volume; `per_slice` reads it as slices")
         return picture
 
-    def _mask(self, job: Job, picture: io.Picture, files: Files) -> tuple[Array | str | None, tuple[str, ...]]:
+    def _mask(self, job: Job, picture: io.Picture, request: Request) -> tuple[Array | str | None, tuple[str, ...]]:
         if "mask" not in job.reads:
             return self.pattern or picture.sampling_mask, ()
-        mask = io.read_sampling_mask(job.reads["mask"], picture, invert=self.invert, key=files.key)
+        mask = io.read_sampling_mask(job.reads["mask"], picture, invert=self.invert, key=request.key)
         values = np.asarray(mask.values)
         if picture.coil_axis is not None and values.ndim == len(picture.shape):
             values = np.asarray(values.any(picture.coil_axis))
@@ -109,52 +118,3 @@ class Recover(Task):
 
 def _coils_first(picture: io.Picture) -> Array:
     return np.moveaxis(picture.load(), picture.coil_axis or 0, 0)
-
-
-@dataclass(frozen=True)
-class _Scan:
-    """The arrays of a whole file, with any coils first. A mask or maps of one slice serve every slice."""
-
-    samples: Array
-    has_coils: bool
-    mask: Array | str | None
-    maps: Array | None
-    origin: Origin
-
-    @property
-    def _axes(self) -> list[int | None]:
-        """The axis of the result that each axis of the samples becomes."""
-        return [None, *range(self.samples.ndim - 1)] if self.has_coils else [*range(self.samples.ndim)]
-
-    def kspace(self, page: Page) -> Array:
-        from tvdd.model.operators.fourier import centred_fft
-
-        values = cut(self.samples, page, self._axes)
-        if values.dtype.kind == "c":
-            return values
-        image = to_intensity(values)
-        return centred_fft(image) if self.origin == "center" else np.fft.fftn(image, norm="ortho")
-
-    def mask_of(self, page: Page) -> Array | str | None:
-        if not isinstance(self.mask, np.ndarray) or self.mask.ndim != self.samples.ndim - self.has_coils:
-            return self.mask
-        for axis in page:
-            if self.mask.shape[axis] not in (1, slices := self.samples.shape[axis + self.has_coils]):
-                raise InputError(f"the mask has {self.mask.shape[axis]} slices, not {slices}: give one that fits")
-        return cut(self.mask, page)
-
-    def maps_of(self, page: Page) -> Any:
-        if self.maps is None:
-            return "auto" if self.has_coils else None
-        return cut(self.maps, page, self._axes) if self.maps.ndim == self.samples.ndim else self.maps
-
-    def zero_filled(self, page: Page) -> Array:
-        """What the measurements show with no restoration, for the preview."""
-        from tvdd.model.operators.fourier import centred_ifft
-        from tvdd.restore.fourier import sampling_mask
-
-        coils, mask = self.kspace(page), self.mask_of(page)
-        coils = coils if self.has_coils else coils[np.newaxis]
-        measured = True if mask is None else sampling_mask(mask, coils.shape[1:], self.origin)
-        invert: Any = centred_ifft if self.origin == "center" else partial(np.fft.ifftn, norm="ortho")
-        return np.linalg.norm([invert(np.where(measured, coil, 0)) for coil in coils], axis=0)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 from tvdd import io
-from tvdd.cli.messages import UsageError
+from tvdd.batch.failures import UsageError
 
 
 def refuse_clashes(reads: Iterable[tuple[Path, str]], writes: Iterable[tuple[Path, str]]) -> None:

@@ -1,0 +1,136 @@
+"""One job, from its input to its output and reports."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tvdd import io
+from tvdd.arrays import Readable
+from tvdd.batch import scores, shutdown
+from tvdd.batch.failures import explain
+from tvdd.batch.jobs import Job
+from tvdd.batch.request import Request
+from tvdd.batch.tasks.base import Inputs
+from tvdd.batch.watcher import Remark, Watcher
+from tvdd.io.atomic import check_destination
+from tvdd.io.errors import blame
+from tvdd.options import Settings
+from tvdd.resources import fits
+from tvdd.result import Result
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a job ended: with a `result` (less its image), with an `error`, or with neither if it was skipped.
+
+    `remarks` are those that its watcher could not show at the time.
+    """
+
+    result: Result | None = None
+    error: str | None = None
+    slices: int = 1
+    seconds: float = 0.0
+    scores: "scores.Scores | None" = None
+    remarks: tuple[Remark, ...] = ()
+
+
+def run_job(request: Request, job: Job, resources: Mapping[str, Any], watcher: Watcher) -> Outcome:
+    """`resources` are its `workers` and `scheduler`. A fault of the job is not raised, so that a batch carries on."""
+    started = time.perf_counter()
+    try:
+        with watcher.watching():
+            outcome = _restore(request, job, {**request.options, **resources}, watcher)
+    except Exception as error:
+        shutdown.check()  # Compilers and decoders can turn an interruption into an error of their own.
+        outcome = Outcome(error=explain(error))
+    return dataclasses.replace(outcome, seconds=time.perf_counter() - started, remarks=tuple(watcher.remarks))
+
+
+def _restore(request: Request, job: Job, options: dict[str, Any], watcher: Watcher) -> Outcome:
+    inputs = request.task.read(job, request)
+    picture, settings, sink = inputs.picture, Settings.of(options), None
+    watcher.note(*picture.notes, *inputs.notes)
+    output, reference = _plan(request, job, inputs), _reference(request, job, inputs)
+    # The reports are staged until the output is whole, so a failure leaves an earlier run's set as it was.
+    with ExitStack() as reports, ExitStack() as filling:
+        # Scratch files go beside `out`, so any job that may need them has one.
+        if picture.lazy or settings.scheduler or not fits(request.task.memory_need(picture, settings), settings.memory):
+            with shutdown.writing():
+                sink = filling.enter_context(output.open())
+                reports.enter_context(shutdown.undoing(sink.discard))
+        result = _solve(request, inputs, options | {"out": sink and sink.array}, watcher)
+        measured = None if reference is None else scores.compare(result.image, reference, picture.channel_axis)
+        reports.enter_context(shutdown.writing())
+        _stage_reports(job, inputs, result, reports)
+        if sink is None:  # At α = 0 the samples are exact, where floats would round 64-bit integers.
+            watcher.note(*output.write(picture.samples if {result.alpha, *result.alphas} == {0} else result.image))
+    watcher.note(*(sink.notes if sink else ()))
+    slices = math.prod(inputs.shape[axis] for axis in inputs.slice_axes)
+    return Outcome(dataclasses.replace(result, image=np.empty(0)), slices=slices, scores=measured)
+
+
+def _solve(request: Request, inputs: Inputs, options: dict[str, Any], watcher: Watcher) -> Result:
+    options |= {"spacing": _spacing(inputs, options.get("spacing"), watcher)}
+    # A task that is not striped reaches a cluster as slices, if need be as one.
+    if inputs.slice_axes or not (options["scheduler"] is None or request.task.striped):
+        return inputs.restoration(slice_axis=inputs.slice_axis, callback=lambda _: shutdown.check(), **options)
+    return inputs.restoration(callback=watcher.on_record, **options)
+
+
+def _spacing(inputs: Inputs, given: list[float] | None, watcher: Watcher) -> list[float] | None:
+    """The steps along the axes that are solved together: the user's, or else the file's."""
+    steps = given or inputs.picture.spacing
+    if not steps or len(steps) != len(inputs.spatial_axes):
+        return given
+    kept = {axis: step for axis, step in zip(inputs.spatial_axes, steps, strict=True) if axis not in inputs.slice_axes}
+    if given:
+        return list(kept.values())
+    # The thickness of a single slice is no step, and must not set the scale of the others.
+    real = [step for axis, step in kept.items() if inputs.shape[axis] > 1]
+    if not real or math.isclose(min(real), max(real), rel_tol=1e-3):
+        return None
+    spacing = [max(step, min(real)) for step in kept.values()]
+    watcher.note(f"took the file's voxel size as `spacing` {','.join(f'{step:.4g}' for step in spacing)}")
+    return spacing
+
+
+def _plan(request: Request, job: Job, inputs: Inputs) -> io.Output:
+    """Make sure that every file can be written, before the time is spent."""
+    path, picture = job.writes["output"], inputs.picture
+    # An input that was recognised by its contents hands its format on with its suffix.
+    inherits = path.suffix == picture.path.suffix and io.split_name(path)[1].lower() not in io.SUFFIXES
+    output = io.plan(
+        path,
+        picture,
+        dtype=request.dtype,
+        format=request.format or (picture.format if inherits else None),
+        quality=request.quality,
+        result_type=inputs.kspace_result,
+        from_kspace=inputs.kspace_result is not None,
+    )
+    for path in job.writes.values():
+        with blame(path, "write"):
+            check_destination(path)
+    return output
+
+
+def _reference(request: Request, job: Job, inputs: Inputs) -> Readable | None:
+    if "reference" not in job.reads:
+        return inputs.truth
+    column = getattr(request.task, "column", None)
+    return scores.read_reference(job.reads["reference"], inputs.shape, request.key, column)
+
+
+def _stage_reports(job: Job, inputs: Inputs, result: Result, stages: ExitStack) -> None:
+    if "log" in job.writes:
+        io.write_log(stages.enter_context(io.atomic_path(job.writes["log"])), result.history)
+    if "preview" in job.writes:
+        from tvdd.batch.figures import draw_preview
+
+        draw_preview(stages.enter_context(io.atomic_path(job.writes["preview"])), inputs, result, job.name)

@@ -1,0 +1,42 @@
+"""What is asked for. Importing this is quick, so that a request can be checked before anything slow."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tvdd.batch.failures import UsageError
+
+if TYPE_CHECKING:
+    from tvdd.batch.tasks.base import Task
+
+FIGURE_SUFFIXES = {".png", ".svg", ".pdf", ".jpg", ".jpeg", ".webp", ".tif", ".tiff"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """`options` are the library's. `companions` are the other files to read, such as the mask, by flag.
+
+    The remaining fields are the flags of the same names.
+    """
+
+    task: "Task"
+    inputs: Sequence[str]
+    options: Mapping[str, Any] = field(default_factory=dict)
+    companions: Mapping[str, str] = field(default_factory=dict)
+    output: str | None = None
+    format: str | None = None
+    dtype: str | None = None
+    quality: int | None = None
+    recursive: bool = False
+    skip_existing: bool = False
+    per_slice: bool = False
+    key: str | None = None
+    log: str | None = None
+    no_log: bool = False
+    preview: str | None = None
+
+
+def check_figure(path: str | Path) -> None:
+    if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
+        raise UsageError(f"{path} cannot hold a figure: use a name that ends in .png, .svg or .pdf")

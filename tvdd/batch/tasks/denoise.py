@@ -1,0 +1,27 @@
+"""denoise's file."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import tvdd
+from tvdd.batch.jobs import Job
+from tvdd.batch.request import Request
+from tvdd.batch.tasks.base import Inputs, PictureTask
+from tvdd.options import Noise, denoising_tol
+
+
+@dataclass(frozen=True)
+class Denoise(PictureTask):
+    tag = "denoised"
+    alpha: float | Literal["auto"]
+    noise: Noise
+    sigma: float | None
+
+    def read(self, job: Job, request: Request) -> Inputs:
+        picture, axes = self.read_picture(job, request)
+        denoise = partial(tvdd.denoise, picture.samples, alpha=self.alpha, noise=self.noise, sigma=self.sigma)
+        return Inputs(picture, partial(denoise, channel_axis=picture.channel_axis), axes)
+
+    def default_tol(self, regularizer: str) -> float:
+        return denoising_tol(regularizer)

@@ -1,0 +1,48 @@
+"""Ctrl-C and SIGTERM, which begin a `shutdown`."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from tvdd.batch import shutdown
+
+# How long the main thread has to unwind by itself.
+GRACE_SECONDS = 0.5
+# An impatient second Ctrl-C within this time is ignored, since it would cut the clean-up short.
+CLEANUP_SECONDS = 2.0
+SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+_received: list[tuple[int, float]] = []
+
+
+def received() -> int:
+    """The number of the signal that is ending the run, or 0."""
+    return _received[0][0] if _received else 0
+
+
+@contextmanager
+def handling(overdue: Callable[[], object]) -> Iterator[None]:
+    """If the main thread is slow to leave after a signal, another one tidies up and calls `overdue`."""
+    for number in SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(number, partial(_on_signal, overdue))
+    try:
+        yield
+    finally:
+        shutdown.settle()
+
+
+def _on_signal(overdue: Callable[[], object], number: int, _: Any) -> None:
+    if _received and time.monotonic() < _received[-1][1] + CLEANUP_SECONDS:
+        return
+    _received.append((number, time.monotonic()))
+    shutdown.begin()
+    threading.Timer(GRACE_SECONDS, shutdown.settle, [overdue]).start()
+    # Inside a callback from LLVM the exception is printed and dropped. The next `check` makes up for it.
+    sys.unraisablehook = lambda _: None
+    raise KeyboardInterrupt
