@@ -198,7 +198,7 @@ def _label(place: Position) -> str:
     return f"slice {','.join(map(str, place.values()))}: " if place else ""
 
 
-def _combined(results: Sequence[Result], image: Array) -> Result:
+def _combined(results: Sequence[Result], image: Any) -> Result:
     """Energies and bounds add up, so the gap is still a certificate."""
     alphas = tuple(result.alpha for result in results if result.alpha is not None)
     bounds = [result.lower_bound for result in results if result.lower_bound is not None]

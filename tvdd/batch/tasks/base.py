@@ -15,7 +15,6 @@ from tvdd.batch.request import Request
 from tvdd.io.limits import DECODING_COPIES
 from tvdd.options import Settings
 from tvdd.result import Result
-from tvdd.slices import renumbered
 
 
 @dataclass(frozen=True)
@@ -100,10 +99,8 @@ class PictureTask(Task):
 
 def independent_axes(picture: io.Picture, per_slice: bool, per_channel: bool) -> tuple[int, ...]:
     """The axes that the file or the user calls independent, numbered as in the result."""
-    axes = {
-        picture.slice_axis,
-        *(picture.stack_axes if per_slice else ()),
-        picture.channel_axis if per_channel else None,
-    }
-    coils = () if picture.coil_axis is None else (picture.coil_axis,)
-    return tuple(sorted(number for axis in axes if (number := renumbered(axis, coils)) is not None))
+    axes = {*picture.slice_axes, *(picture.stack_axes if per_slice else ())}
+    if per_channel and picture.channel_axis is not None:
+        axes.add(picture.channel_axis)
+    coils = picture.coil_axis
+    return tuple(sorted(axis - (coils is not None and coils < axis) for axis in axes))
