@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from tvdd.arrays import Array, Readable, pieces, to_intensity
+from tvdd.arrays import Array, Readable, float_type, pieces, read_box, to_intensity
 from tvdd.result import Record, Result
 
 DPI = 130
@@ -45,12 +45,13 @@ def thumbnail(array: Readable, channel_axis: int | None = None) -> Array:
     is_signal = sum(size > 1 for size in sides) < 2
     step = math.ceil(max(sides) / (SIGNAL_LENGTH if is_signal else PICTURE_SIDE))
     steps = [1 if axis == channel_axis else step for axis in range(len(array.shape))]
-    small = np.empty([math.ceil(size / n) for size, n in zip(array.shape, steps, strict=True)], array.dtype)
+    sizes = [math.ceil(size / n) for size, n in zip(array.shape, steps, strict=True)]
+    small = np.empty(sizes, float_type(array.dtype))
     for box in pieces(array.shape, PIECE):
         picked = tuple(slice(-side.start % n, None, n) for side, n in zip(box, steps, strict=True))
         place = tuple(slice(-(-s.start // n), -(-s.stop // n)) for s, n in zip(box, steps, strict=True))
-        small[place] = np.asarray(array[box])[picked]
-    small = to_intensity(small)
+        values = read_box(array, box)[picked]
+        small[place] = np.where(np.ma.getmaskarray(values), np.nan, to_intensity(np.asarray(values)))
     small = np.abs(small) if small.dtype.kind == "c" else small
     small = small[..., np.newaxis] if channel_axis is None else np.moveaxis(small, channel_axis, -1)
     return small.reshape(-1, small.shape[-1]) if is_signal else small

@@ -48,7 +48,7 @@ def _panels(inputs: Inputs, result: Result) -> plots.Panels:
     holes = None
     if inputs.holes is not None:
         holes = plots.thumbnail(take(inputs.holes, plane, inputs.spatial_axes[-len(inputs.holes.shape) :]))
-    before = picture.samples if inputs.zero_filled is None else inputs.zero_filled()
+    before = picture.masked if inputs.zero_filled is None else inputs.zero_filled()
     return plots.Panels(
         plots.thumbnail(take(before, plane), channel_axis),
         plots.thumbnail(take(result.image, plane), channel_axis),

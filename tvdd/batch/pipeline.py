@@ -56,7 +56,7 @@ def _restore(request: Request, job: Job, options: dict[str, Any], watcher: Watch
     inputs = request.task.read(job, request)
     picture, settings, sink = inputs.picture, Settings.of(options), None
     watcher.note(*picture.notes, *inputs.notes)
-    output, reference = _plan(request, job, inputs), _reference(request, job, inputs)
+    output, reference = _plan(request, job, inputs, settings), _reference(request, job, inputs)
     # The reports are staged until the output is whole, so a failure leaves an earlier run's set as it was.
     with ExitStack() as reports, ExitStack() as filling:
         # Scratch files go beside `out`, so any job that may need them has one.
@@ -65,11 +65,13 @@ def _restore(request: Request, job: Job, options: dict[str, Any], watcher: Watch
                 sink = filling.enter_context(output.open())
                 reports.enter_context(shutdown.undoing(sink.discard))
         result = _solve(request, inputs, options | {"out": sink and sink.array}, watcher)
+        is_copy = {result.alpha, *result.alphas} == {0}
+        watcher.note(*([] if is_copy else _time_notes(inputs)))
         measured = None if reference is None else scores.compare(result.image, reference, picture.channel_axis)
         reports.enter_context(shutdown.writing())
         _stage_reports(job, inputs, result, reports)
         if sink is None:  # At α = 0 the samples are exact, where floats would round 64-bit integers.
-            watcher.note(*output.write(picture.samples if {result.alpha, *result.alphas} == {0} else result.image))
+            watcher.note(*output.write(picture.samples if is_copy else result.image))
     watcher.note(*(sink.notes if sink else ()))
     slices = math.prod(inputs.shape[axis] for axis in inputs.slice_axes)
     return Outcome(dataclasses.replace(result, image=np.empty(0)), slices=slices, scores=measured)
@@ -100,7 +102,14 @@ def _spacing(inputs: Inputs, given: list[float] | None, watcher: Watcher) -> lis
     return spacing
 
 
-def _plan(request: Request, job: Job, inputs: Inputs) -> io.Output:
+def _time_notes(inputs: Inputs) -> list[str]:
+    picture = inputs.picture
+    times = [axis for axis in picture.stack_axes if picture.axes[axis].kind == "time" and picture.shape[axis] > 1]
+    is_smoothed = set(times) - set(inputs.slice_axes)
+    return ["smoothed along time as well as space; `per_slice` restores each slice alone"] if is_smoothed else []
+
+
+def _plan(request: Request, job: Job, inputs: Inputs, settings: Settings) -> io.Output:
     """Make sure that every file can be written, before the time is spent."""
     path, picture = job.writes["output"], inputs.picture
     # An input that was recognised by its contents hands its format on with its suffix.
@@ -113,6 +122,7 @@ def _plan(request: Request, job: Job, inputs: Inputs) -> io.Output:
         quality=request.quality,
         result_type=inputs.kspace_result,
         from_kspace=inputs.kspace_result is not None,
+        overshoots=request.task.overshoots(settings),
     )
     for path in job.writes.values():
         with blame(path, "write"):

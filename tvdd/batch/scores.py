@@ -1,17 +1,18 @@
 """PSNR and SSIM against a reference, as scikit-image defines them, piece by piece."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from tvdd import io
-from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, subdivide, to_intensity
+from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, read_box, subdivide, to_intensity
 from tvdd.batch import shutdown
 from tvdd.errors import InputError, dimensions
 from tvdd.io.levels import DARKEST_PEAK, SLACK, is_unit_range
+from tvdd.io.missing import absent
 
 # SSIM's window reaches this far to each side. It holds some fifteen copies of a piece, so pieces are small.
 REACH = 3
@@ -39,12 +40,11 @@ def read_reference(path: Path, shape: tuple[int, ...], key: str | None, column: 
         )
     if not all(np.isfinite(reference.samples[box]).all() for box in pieces(shape, PIECE)):
         raise InputError(f"{path} has NaN or infinite values: give a complete `reference`")
-    return reference.samples
+    return reference.masked
 
 
 def compare(image: Readable, reference: Readable, channel_axis: int | None) -> Scores:
-    """If either is complex, their magnitudes are compared."""
-    from skimage.metrics import mean_squared_error, structural_similarity
+    """If either is complex, their magnitudes are compared. What is missing in either does not count."""
 
     def both(box: Box) -> list[Array]:
         shutdown.check()
@@ -52,18 +52,30 @@ def compare(image: Readable, reference: Readable, channel_axis: int | None) -> S
         return [np.atleast_1d(_values(array, box, magnitudes).squeeze()) for array in (reference, image)]
 
     span = _data_range(reference)
-    error = _mean([(mean_squared_error(*both(box)), _size(box)) for box in pieces(image.shape, PIECE)])
-    similarities = [
-        (structural_similarity(*both(box), data_range=span), centres)
-        for box, centres in _windows(image.shape, channel_axis)
-    ]
+    error = _mean(np.subtract(*both(box)) ** 2 for box in pieces(image.shape, PIECE))
+    if error is None:
+        raise InputError("the `reference` is missing wherever the result is not: give one of the same area")
     psnr = 10 * math.log10(span**2 / error) if error else math.inf
-    return Scores(psnr, _mean(similarities) if similarities else None)
+    return Scores(psnr, _mean(_similarities(*both(box), span) for box in _windows(image.shape, channel_axis)))
 
 
 def _values(array: Readable, box: Box, magnitudes: bool) -> Array:
-    values = to_intensity(np.asarray(array[box]))
-    return (np.abs(values) if magnitudes else values).astype(float)
+    piece = read_box(array, box)
+    values = to_intensity(np.asarray(piece))
+    return np.where(absent(piece), np.nan, np.abs(values) if magnitudes else values).astype(float)
+
+
+def _similarities(reference: Array, image: Array, span: float) -> Array:
+    """SSIM at the centre of each window, or NaN if the window has a gap."""
+    from scipy.ndimage import maximum_filter
+    from skimage.metrics import structural_similarity
+
+    gaps = np.isnan(reference + image)
+    filled = (np.where(gaps, 0, values) for values in (reference, image))
+    similarities = structural_similarity(*filled, data_range=span, full=True)[1]
+    if gaps.any():
+        similarities[maximum_filter(gaps, 2 * REACH + 1)] = np.nan
+    return similarities[(slice(REACH, -REACH),) * gaps.ndim]
 
 
 def _data_range(reference: Readable) -> float:
@@ -73,25 +85,24 @@ def _data_range(reference: Readable) -> float:
     low = high = 0.0
     for box in pieces(reference.shape, PIECE):
         values = _values(reference, box, reference.dtype.kind == "c")
-        low, high = min(low, float(values.min())), max(high, float(values.max()))
+        low, high = min(low, float(np.nanmin(values, initial=0))), max(high, float(np.nanmax(values, initial=0)))
     return 1.0 if low >= -SLACK and DARKEST_PEAK <= high <= 1 + SLACK else (high - low) or 1.0
 
 
-def _windows(shape: tuple[int, ...], channel_axis: int | None) -> Iterator[tuple[Box, int]]:
-    """Overlapping boxes, with how many windows are centred in each. Short axes are taken like channels."""
+def _windows(shape: tuple[int, ...], channel_axis: int | None) -> Iterator[Box]:
+    """Overlapping boxes, of which one holds each window. Short axes are taken like channels."""
     reaches = [REACH if size > 2 * REACH and axis != channel_axis else 0 for axis, size in enumerate(shape)]
     if not any(reaches):
         return
     centres = tuple(slice(reach, size - reach) for size, reach in zip(shape, reaches, strict=True))
     sizes = [size if reach else 1 for size, reach in zip(box_shape(centres), reaches, strict=True)]
     for box in subdivide(centres, piece_shape(sizes, PIECE, [4 * reach or 1 for reach in reaches])):
-        yield tuple(slice(s.start - r, s.stop + r) for s, r in zip(box, reaches, strict=True)), _size(box)
+        yield tuple(slice(s.start - r, s.stop + r) for s, r in zip(box, reaches, strict=True))
 
 
-def _size(box: Box) -> int:
-    return math.prod(box_shape(box))
-
-
-def _mean(weighted: list[tuple[float, int]]) -> float:
-    values, weights = zip(*weighted, strict=True)
-    return float(np.average(values, weights=weights))
+def _mean(parts: Iterable[Array]) -> float | None:
+    """Of all the values that are not NaN, if there are any."""
+    total, count = 0.0, 0
+    for part in parts:
+        total, count = total + float(np.nansum(part)), count + int(np.count_nonzero(~np.isnan(part)))
+    return total / count if count else None

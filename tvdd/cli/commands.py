@@ -106,15 +106,15 @@ def inpaint(
     invert_mask: InvertMask = False,
     grow_mask: Annotated[int, flag(MODEL, "N", "Widen the holes by this many pixels.", min=0)] = 0,
     alpha: Annotated[
-        str | None, flag(MODEL, "A", "Denoise the known pixels too. By default they stay as they are.")
+        str | None, flag(MODEL, "A|auto", "Denoise the known pixels too. By default they stay as they are.")
     ] = None,
     files: Files,
     layout: Layout,
     solver: Solver,
     reports: Reports,
 ) -> int:
-    """Fill in missing pixels. With no mask, fill NaN values and empty cells."""
-    weight = None if alpha is None else parse_number("alpha", alpha)
+    """Fill in missing pixels. With no mask, fill NaN, no-data values and empty cells."""
+    weight = None if alpha is None else parse_alpha(alpha, zero=True)
     if mask is not None and mask_color is not None:
         raise UsageError("`mask` and `mask_color` both say where the holes are: leave one out")
     if mask is None and mask_color is None and (invert_mask or grow_mask):

@@ -31,6 +31,11 @@ class Missing:
     where: Readable | None = field(default=None, repr=False)
     as_mask: bool = False
 
+    @property
+    def is_nan(self) -> bool:
+        """Whether the file declares only what goes without saying."""
+        return self.where is None and self.value is not None and math.isnan(self.value)
+
 
 @dataclass(frozen=True, eq=False)
 class Masked(View):

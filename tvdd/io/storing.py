@@ -35,8 +35,10 @@ class Storage:
     @property
     def is_plain(self) -> bool:
         """Whether `from_intensity` gives the numbers to store, and there is nothing to count or to mark."""
-        scale, is_float = self.source.scale, self.dtype.kind in "fc"
-        if self.source.missing or self.source.alpha is not None or (self.overshoots and not is_float):
+        scale, missing = self.source.scale, self.source.missing
+        if (missing and not missing.is_nan) or self.source.alpha is not None:
+            return False
+        if self.overshoots and self.dtype.kind not in "fc":
             return False
         if scale is None:
             return levels.always_fits(self.source_type, self.dtype)
@@ -52,7 +54,7 @@ class Storage:
         metadata = self.source.metadata
         return self.source.replace(
             samples=blank(self.source.shape, self.dtype),
-            missing=None,
+            missing=self.source.missing if self.is_plain and self._declares_nodata else None,
             scale=self.source.scale if self.keeps_scale else None,
             metadata=metadata if self._is_own_format else dataclasses.replace(metadata, native=None),
         )

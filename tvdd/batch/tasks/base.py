@@ -78,6 +78,10 @@ class Task(abc.ABC):
         solving = problem.memory_need(data.shape, 1 + (data.dtype.kind == "c"), settings)
         return solving + DECODING_COPIES * math.prod(data.shape) * data.dtype.itemsize
 
+    def overshoots(self, settings: Settings) -> bool:
+        """Whether a result can lie beyond the input's range. TV's cannot, since clipping it lowers the energy."""
+        return not self.striped or settings.regularizer == "tgv"
+
     def default_tol(self, regularizer: str) -> float:
         """Where the progress bar ends."""
         return Settings.tol

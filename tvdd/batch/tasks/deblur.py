@@ -21,7 +21,7 @@ class Deblur(PictureTask):
     def read(self, job: Job, request: Request) -> Inputs:
         picture, axes = self.read_picture(job, request)
         psf = self.named_psf or self._read_psf(job)
-        deblur = partial(tvdd.deblur, picture.samples, psf, self.alpha, channel_axis=picture.channel_axis)
+        deblur = partial(tvdd.deblur, picture.masked, psf, self.alpha, channel_axis=picture.channel_axis)
         return Inputs(picture, deblur, axes)
 
     def _read_psf(self, job: Job) -> Any:

@@ -20,7 +20,7 @@ class Denoise(PictureTask):
 
     def read(self, job: Job, request: Request) -> Inputs:
         picture, axes = self.read_picture(job, request)
-        denoise = partial(tvdd.denoise, picture.samples, alpha=self.alpha, noise=self.noise, sigma=self.sigma)
+        denoise = partial(tvdd.denoise, picture.masked, alpha=self.alpha, noise=self.noise, sigma=self.sigma)
         return Inputs(picture, partial(denoise, channel_axis=picture.channel_axis), axes)
 
     def default_tol(self, regularizer: str) -> float:

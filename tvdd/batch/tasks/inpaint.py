@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import tvdd
 from tvdd import io
@@ -14,7 +15,7 @@ from tvdd.errors import InputError
 @dataclass(frozen=True)
 class Inpaint(PictureTask):
     tag = "inpainted"
-    alpha: float | None
+    alpha: float | Literal["auto"] | None
     color: str | None
     invert: bool
     grow: int
@@ -23,7 +24,8 @@ class Inpaint(PictureTask):
         picture, axes = self.read_picture(job, request)
         mask = self._mask(job, picture, request.key)
         holes, notes = (None, ()) if mask is None else (mask.values, mask.notes)
-        inpaint = partial(tvdd.inpaint, picture.samples, holes, self.alpha, channel_axis=picture.channel_axis)
+        image = picture.masked if mask is None else picture.visible
+        inpaint = partial(tvdd.inpaint, image, holes, self.alpha, channel_axis=picture.channel_axis)
         return Inputs(picture, inpaint, axes, notes, holes=holes)
 
     def _mask(self, job: Job, picture: io.Picture, key: str | None) -> io.Mask | None:
@@ -31,6 +33,6 @@ class Inpaint(PictureTask):
             return io.color_mask(picture, self.color, invert=self.invert, grow=self.grow)
         if "mask" in job.reads:
             return io.read_mask(job.reads["mask"], picture, invert=self.invert, grow=self.grow, key=key)
-        if picture.dtype.kind not in "fc":
+        if picture.dtype.kind not in "fc" and picture.missing is None:
             raise InputError("nothing says which pixels are missing: give `mask` or `mask_color`")
         return None

@@ -25,7 +25,7 @@ def missing_of(samples: Readable, attributes: Mapping[str, Any]) -> Missing | No
     given = [value for name in (FILL, MISSING) for value in np.ravel(attributes.get(name, [])).tolist()]
     values = list(dict.fromkeys(v for v in given if isinstance(v, int | float) and not math.isnan(v)))
     if not values:
-        return None
+        return Missing(math.nan) if given and samples.dtype.kind == "f" else None
     others = functools.partial(_is_among, np.array(values).astype(samples.dtype))
     return Missing(values[0], Mapped(samples, others) if values[1:] else None)
 
