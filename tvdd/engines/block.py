@@ -3,7 +3,7 @@
 import numpy as np
 
 from tvdd.arrays import Array, Box, box_shape, crop
-from tvdd.engines.layout import Layout
+from tvdd.engines.layout import Layout, aligned_zeros
 from tvdd.kernels import grid
 from tvdd.kernels.lanes import LANES
 from tvdd.kernels.metric import COLORS, Metric
@@ -43,7 +43,7 @@ class Block:
         shape, channels, real = box_shape(window), problem.samples.channels, problem.dtype.type
         flat, (state_rows, rows) = Layout(shape, problem.reach), field_counts(problem)
         fields = flat.zeros(rows, problem.dtype)
-        flags = np.zeros((1, fields.shape[1]), np.uint8)
+        flags, spare = np.zeros((1, fields.shape[1]), np.uint8), aligned_zeros(rows, LANES, problem.dtype)
 
         views = flat.view(fields)
         self.data = views[:channels]
@@ -62,7 +62,7 @@ class Block:
         active, self._front = flat.walk(flags[0] if problem.fidelity == grid.FIXED or problem.survey.cut else None)
         weights = tuple(real(weight) for weight in problem.regularizer.weights)
         self._grid = grid.Grid(
-            fields, flags, active, flat.strides, weights, low, high, real(problem.radius),
+            fields, flags, spare, active, flat.strides, weights, low, high, real(problem.radius),
             problem.fidelity, problem.regularizer.isotropic,
         )  # fmt: skip
         second_order = problem.regularizer.second_order

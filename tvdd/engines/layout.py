@@ -41,8 +41,7 @@ class Layout:
         return (rows * dtype.itemsize + 1) * (self._pitch(dtype) // dtype.itemsize) + 16 * self._lanes
 
     def zeros(self, rows: int, dtype: np.dtype[Any]) -> Array:
-        memory = np.zeros(rows * self._pitch(dtype) + CACHE_LINE, np.uint8)
-        return memory[-memory.ctypes.data % CACHE_LINE :][: rows * self._pitch(dtype)].view(dtype).reshape(rows, -1)
+        return aligned_zeros(rows, self._pitch(dtype) // dtype.itemsize, dtype)
 
     def view(self, flat: Array) -> Array:
         """Flat rows with the block's shape."""
@@ -67,6 +66,13 @@ class Layout:
         """In bytes. Rows start on cache lines, at different places in a page so as not to evict each other."""
         columns = LANES * self._lanes + 2 * self._margin
         return math.ceil(columns * dtype.itemsize / PAGE) * PAGE + 5 * CACHE_LINE
+
+
+def aligned_zeros(rows: int, columns: int, dtype: np.dtype[Any]) -> Array:
+    """A matrix that starts on a cache line."""
+    size = rows * columns * dtype.itemsize
+    memory = np.zeros(size + CACHE_LINE, np.uint8)
+    return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(rows, columns)
 
 
 def _lanes(samples: int) -> int:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from tvdd.arrays import Array
 from tvdd.kernels.compiler import inlined
-from tvdd.kernels.lanes import Lanes, has, like, load, maximum, minimum, where
+from tvdd.kernels.lanes import Lanes, every, has, like, load, maximum, minimum, store, where
 
 # Flags. Bit k of LINKS says that the forward difference along axis k counts.
 LINKS = 15
@@ -39,6 +39,7 @@ class Grid(NamedTuple):
 
     fields: Array
     flags: Array
+    spare: Array  # As many rows as `fields`, of LANES columns, for `hold`.
     active: Array  # The columns at which lanes that need work start, ascending.
     strides: tuple[int, ...]
     weights: tuple[float, ...]  # Reciprocal spacing.
@@ -91,8 +92,30 @@ def read(grid: Grid, field: int, channel: int, at: int) -> Lanes:
 
 
 @inlined
+def write(grid: Grid, field: int, channel: int, at: int, value: Lanes) -> None:
+    store(grid.fields, row(grid, field, channel), at, value)
+
+
+@inlined
+def hold(grid: Grid, field: int, channel: int, value: Lanes) -> None:
+    """Put a field's next value aside, while the other components that it depends on are worked out."""
+    store(grid.spare, row(grid, field, channel), 0, value)
+
+
+@inlined
+def held(grid: Grid, field: int, channel: int) -> Lanes:
+    return load(grid.spare, row(grid, field, channel), 0)
+
+
+@inlined
 def flagged(grid: Grid, bit: int, at: int) -> Lanes:
     return has(load(grid.flags, 0, at), bit)
+
+
+@inlined
+def only(mask: Lanes, value: Lanes) -> Lanes:
+    """The value, with 0 where the mask is not set. Most masks are full, and applying one is slow before AVX-512."""
+    return value if every(mask) else where(mask, value, 0)
 
 
 @inlined
@@ -137,7 +160,7 @@ def symmetrised_gradient(grid: Grid, slopes: int, channel: int, first: int, seco
     entry = forward(grid, slopes + first, channel, second, at)
     if first != second:
         entry = OFF_DIAGONAL * (entry + forward(grid, slopes + second, channel, first, at))
-    return where(exists, entry, 0)
+    return only(exists, entry)
 
 
 @inlined
@@ -148,6 +171,12 @@ def curvature_divergence(grid: Grid, channel: int, axis: int, at: int) -> Lanes:
         scale = 1.0 if other == axis else OFF_DIAGONAL
         total += scale * backward(grid, curvature_field(grid, axis, other), channel, other, at)
     return total
+
+
+@inlined
+def slope_force(grid: Grid, channel: int, axis: int, at: int) -> Lanes:
+    """One component of p + div q, which vanishes at a minimiser."""
+    return read(grid, DUAL + axis, channel, at) + curvature_divergence(grid, channel, axis, at)
 
 
 @inlined

@@ -33,6 +33,10 @@ def has(flags: Lanes, bit: int) -> Lanes:
     """Which lanes of bytes have that bit set."""
 
 
+def every(mask: Lanes) -> bool:
+    """Whether the mask is set in all lanes."""
+
+
 def where(mask: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
     """`chosen` in the lanes where the mask is set. One of the two may be a scalar."""
 

@@ -7,8 +7,8 @@ So the primal step and the lower bound are TV's own.
 from typing import NamedTuple
 
 from tvdd.kernels.compiler import inlined
-from tvdd.kernels.grid import DUAL, Grid, ball_field, flagged, forward, read, row
-from tvdd.kernels.lanes import Lanes, like, load, sqrt, store, where
+from tvdd.kernels.grid import DUAL, Grid, ball_field, flagged, forward, held, hold, only, read, write
+from tvdd.kernels.lanes import Lanes, like, load, sqrt, where
 
 COLORS = 3
 
@@ -29,7 +29,7 @@ def _bent(grid: Grid, metric: Metric, field: int, channel: int, axis: int, at: i
     """One component of B∇u."""
     total = like(grid.fields, 0)
     for other in range(axis + 1):
-        difference = where(flagged(grid, 1 << other, at), forward(grid, field, channel, other, at), 0)
+        difference = only(flagged(grid, 1 << other, at), forward(grid, field, channel, other, at))
         total += _entry(grid, metric, axis, other, at) * difference
     return total
 
@@ -44,36 +44,32 @@ def _flow(grid: Grid, metric: Metric, channel: int, axis: int, at: int) -> Lanes
 
 
 @inlined
-def _mixed(grid: Grid, metric: Metric, channel: int, value: Lanes, colors: Lanes) -> Lanes:
-    """One channel of C times something, from that channel and the sum over the colours."""
-    return value - metric.mixing * colors if channel < COLORS <= len(grid.low) else value
+def _mix(grid: Grid, metric: Metric, field: int) -> None:
+    """Apply C to the channels held for a field."""
+    if len(grid.low) >= COLORS:
+        shared = metric.mixing * (held(grid, field, 0) + held(grid, field, 1) + held(grid, field, 2))
+        for channel in range(COLORS):
+            hold(grid, field, channel, held(grid, field, channel) - shared)
 
 
 @inlined
-def colors_of_gradient(grid: Grid, metric: Metric, field: int, axis: int, at: int) -> Lanes:
-    """What `adapted_gradient` needs for every channel."""
-    total = like(grid.fields, 0)
-    for channel in range(min(COLORS, len(grid.low))):
-        total += _bent(grid, metric, field, channel, axis, at)
-    return total
-
-
-@inlined
-def adapted_gradient(grid: Grid, metric: Metric, field: int, channel: int, axis: int, at: int, colors: Lanes) -> Lanes:
-    """One component of Ku."""
-    return _mixed(grid, metric, channel, _bent(grid, metric, field, channel, axis, at), colors)
+def hold_gradient(grid: Grid, metric: Metric, field: int, axis: int, at: int) -> None:
+    """Hold one component of Ku, for every channel, in the place of q's."""
+    for channel in range(len(grid.low)):
+        hold(grid, ball_field(grid, axis), channel, _bent(grid, metric, field, channel, axis, at))
+    _mix(grid, metric, ball_field(grid, axis))
 
 
 @inlined
 def store_flow(grid: Grid, metric: Metric, at: int) -> None:
     """Make p follow q."""
     for axis in range(len(grid.strides)):
-        colors, linked = like(grid.fields, 0), flagged(grid, 1 << axis, at)
-        for channel in range(min(COLORS, len(grid.low))):
-            colors += _flow(grid, metric, channel, axis, at)
         for channel in range(len(grid.low)):
-            flow = _mixed(grid, metric, channel, _flow(grid, metric, channel, axis, at), colors)
-            store(grid.fields, row(grid, DUAL + axis, channel), at, where(linked, flow, 0))
+            hold(grid, DUAL + axis, channel, _flow(grid, metric, channel, axis, at))
+        _mix(grid, metric, DUAL + axis)
+        linked = flagged(grid, 1 << axis, at)
+        for channel in range(len(grid.low)):
+            write(grid, DUAL + axis, channel, at, only(linked, held(grid, DUAL + axis, channel)))
 
 
 @inlined
@@ -81,9 +77,9 @@ def huber_lengths(grid: Grid, metric: Metric, field: int, at: int) -> tuple[Lane
     """huber(|Ku|), and the squared length of q."""
     squares = dual_squares = like(grid.fields, 0)
     for axis in range(len(grid.strides)):
-        colors = colors_of_gradient(grid, metric, field, axis, at)
+        hold_gradient(grid, metric, field, axis, at)
         for channel in range(len(grid.low)):
-            component = adapted_gradient(grid, metric, field, channel, axis, at, colors)
+            component = held(grid, ball_field(grid, axis), channel)
             dual = read(grid, ball_field(grid, axis), channel, at)
             squares += component * component
             dual_squares += dual * dual

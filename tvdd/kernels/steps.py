@@ -3,7 +3,8 @@
     ũ = prox(u + τ·div p)        ū = ũ + θ(ũ − u)        p̃ = project(p + σ∇ū)
 
 and then u and p move to ũ and p̃, or some way past them. A step reaches one sample along each axis.
-TGV has a second primal field, the slope v, with ∇u − v in place of ∇u, and a second dual field for Ev.
+TGV has a second primal field, the slope v, with ∇u − v in place of ∇u, and a second dual field q for Ev.
+A step of TGV with τ = 0 is a *repair*: it moves only p and q, towards p + div q = 0, with θ as their momentum.
 The adaptive model has another dual step, and the same primal one.
 """
 
@@ -22,20 +23,23 @@ from tvdd.kernels.grid import (
     Grid,
     ball_field,
     confine,
-    curvature_divergence,
     curvature_field,
     divergence,
     first_order,
     flagged,
+    held,
+    hold,
     is_known,
     leading_slope_field,
+    only,
     read,
-    row,
     slope_field,
+    slope_force,
     symmetrised_gradient,
+    write,
 )
-from tvdd.kernels.lanes import Lanes, like, maximum, minimum, rsqrt, sqrt, store, where
-from tvdd.kernels.metric import Metric, adapted_gradient, colors_of_gradient, store_flow
+from tvdd.kernels.lanes import Lanes, like, maximum, minimum, rsqrt, sqrt, where
+from tvdd.kernels.metric import Metric, hold_gradient, store_flow
 
 
 class Step(NamedTuple):
@@ -44,6 +48,8 @@ class Step(NamedTuple):
     theta: float
     overshoot: float  # Over-relaxation less one. Only a step with 0 is sure to leave p feasible.
     shrink: float  # 1 / (1 + τ)
+    slope_tau: float  # TGV's τ for v,
+    curvature_sigma: float  # and its σ for q.
 
 
 @inlined
@@ -66,8 +72,8 @@ def _fidelity_prox(fidelity: int, value: Lanes, datum: Lanes, step: Step) -> Lan
 def _move(grid: Grid, field: int, leading: int, channel: int, at: int, to: Lanes, step: Step) -> None:
     """Relax a primal field towards its new value, and store the extrapolation."""
     old = read(grid, field, channel, at)
-    store(grid.fields, row(grid, leading, channel), at, to + step.theta * (to - old))
-    store(grid.fields, row(grid, field, channel), at, to + step.overshoot * (to - old))
+    write(grid, leading, channel, at, to + step.theta * (to - old))
+    write(grid, field, channel, at, to + step.overshoot * (to - old))
 
 
 @inlined
@@ -83,81 +89,73 @@ def _descend(grid: Grid, at: int, step: Step, limits: Array | None) -> None:
 def _descend_slope(grid: Grid, at: int, step: Step) -> None:
     for channel in range(len(grid.low)):
         for axis in range(len(grid.strides)):
-            force = read(grid, DUAL + axis, channel, at) + curvature_divergence(grid, channel, axis, at)
-            slope = read(grid, slope_field(grid, axis), channel, at) + step.tau * force
+            force = slope_force(grid, channel, axis, at)
+            slope = read(grid, slope_field(grid, axis), channel, at) + step.slope_tau * force
             _move(grid, slope_field(grid, axis), leading_slope_field(grid, axis), channel, at, slope, step)
 
 
 @inlined
-def _raised(grid: Grid, channel: int, axis: int, at: int, sigma: float, beta: float | None) -> Lanes:
-    """One component of p + σ∇ū."""
-    difference = first_order(grid, LEADING, leading_slope_field(grid, 0), channel, axis, at, beta)
-    return where(flagged(grid, 1 << axis, at), read(grid, DUAL + axis, channel, at) + sigma * difference, 0)
+def _push(grid: Grid, at: int, step: Step) -> None:
+    """In place of the primal step: leave u and v alone, and let the dual step see nothing but p + div q."""
+    for channel in range(len(grid.low)):
+        write(grid, LEADING, channel, at, 0)
+        for axis in range(len(grid.strides)):
+            field = leading_slope_field(grid, axis)
+            momentum = step.theta * read(grid, field, channel, at)
+            write(grid, field, channel, at, momentum + step.slope_tau * slope_force(grid, channel, axis, at))
 
 
 @inlined
-def _into_ball(squares: Lanes, radius: float) -> Lanes:
-    """The factor that projects a vector with that squared length onto the ball."""
-    return radius * rsqrt(maximum(squares, radius * radius))
-
-
-@inlined
-def _relax(grid: Grid, field: int, channel: int, at: int, to: Lanes, step: Step) -> None:
-    store(grid.fields, row(grid, field, channel), at, to + step.overshoot * (to - read(grid, field, channel, at)))
+def _project(grid: Grid, first: int, stop: int, at: int, squares: Lanes, radius: float, step: Step) -> None:
+    """Relax a range of dual fields towards the vector held for them, of that squared length, brought into a ball."""
+    scale = radius * rsqrt(maximum(squares, radius * radius))
+    for field in range(first, stop):
+        for channel in range(len(grid.low)):
+            to = scale * held(grid, field, channel)
+            write(grid, field, channel, at, to + step.overshoot * (to - read(grid, field, channel, at)))
 
 
 @inlined
 def _ascend(grid: Grid, first: int, stop: int, at: int, step: Step, beta: float | None) -> None:
     """The dual step for a range of axes that share one length."""
     squares = like(grid.fields, 0)
-    for channel in range(len(grid.low)):
-        for axis in range(first, stop):
-            component = _raised(grid, channel, axis, at, step.sigma, beta)
+    for axis in range(first, stop):
+        linked = flagged(grid, 1 << axis, at)
+        for channel in range(len(grid.low)):
+            difference = first_order(grid, LEADING, leading_slope_field(grid, 0), channel, axis, at, beta)
+            component = only(linked, read(grid, DUAL + axis, channel, at) + step.sigma * difference)
+            hold(grid, DUAL + axis, channel, component)
             squares += component * component
-    scale = _into_ball(squares, grid.alpha)
-    for channel in range(len(grid.low)):
-        for axis in range(first, stop):
-            _relax(grid, DUAL + axis, channel, at, scale * _raised(grid, channel, axis, at, step.sigma, beta), step)
+    _project(grid, DUAL + first, DUAL + stop, at, squares, grid.alpha, step)
 
 
 @inlined
 def _ascend_adaptive(grid: Grid, metric: Metric, at: int, step: Step) -> None:
-    """Huber's corner damps q before it is projected. Meanwhile it waits in p's place."""
+    """Huber's corner damps q before it is projected."""
     squares, damping = like(grid.fields, 0), grid.alpha / (grid.alpha + step.sigma * metric.corner)
     for axis in range(len(grid.strides)):
-        colors = colors_of_gradient(grid, metric, LEADING, axis, at)
+        field = ball_field(grid, axis)
+        hold_gradient(grid, metric, LEADING, axis, at)
         for channel in range(len(grid.low)):
-            difference = adapted_gradient(grid, metric, LEADING, channel, axis, at, colors)
-            component = damping * (read(grid, ball_field(grid, axis), channel, at) + step.sigma * difference)
-            store(grid.fields, row(grid, DUAL + axis, channel), at, component)
+            component = damping * (read(grid, field, channel, at) + step.sigma * held(grid, field, channel))
+            hold(grid, field, channel, component)
             squares += component * component
-    scale = _into_ball(squares, grid.alpha)
-    for axis in range(len(grid.strides)):
-        for channel in range(len(grid.low)):
-            _relax(grid, ball_field(grid, axis), channel, at, scale * read(grid, DUAL + axis, channel, at), step)
+    _project(grid, ball_field(grid, 0), ball_field(grid, len(grid.strides)), at, squares, grid.alpha, step)
     store_flow(grid, metric, at)
-
-
-@inlined
-def _raised_curvature(grid: Grid, channel: int, first: int, second: int, at: int, sigma: float) -> Lanes:
-    entry = symmetrised_gradient(grid, leading_slope_field(grid, 0), channel, first, second, at)
-    return read(grid, curvature_field(grid, first, second), channel, at) + sigma * entry
 
 
 @inlined
 def _ascend_curvature(grid: Grid, at: int, step: Step, beta: float) -> None:
     squares = like(grid.fields, 0)
-    for channel in range(len(grid.low)):
-        for first in range(len(grid.strides)):
-            for second in range(first + 1):
-                entry = _raised_curvature(grid, channel, first, second, at, step.sigma)
+    for first in range(len(grid.strides)):
+        for second in range(first + 1):
+            field = curvature_field(grid, first, second)
+            for channel in range(len(grid.low)):
+                change = symmetrised_gradient(grid, leading_slope_field(grid, 0), channel, first, second, at)
+                entry = read(grid, field, channel, at) + step.curvature_sigma * change
+                hold(grid, field, channel, entry)
                 squares += entry * entry
-    scale = _into_ball(squares, beta)
-    for channel in range(len(grid.low)):
-        for first in range(len(grid.strides)):
-            for second in range(first + 1):
-                entry = scale * _raised_curvature(grid, channel, first, second, at, step.sigma)
-                _relax(grid, curvature_field(grid, first, second), channel, at, entry, step)
+    _project(grid, curvature_field(grid, 0, 0), curvature_field(grid, len(grid.strides), 0), at, squares, beta, step)
 
 
 class Wavefront(NamedTuple):
@@ -195,11 +193,15 @@ def advance(
     for left in range(0, front.pitch + len(steps) * front.skew, front.width):
         for line in range(len(front.rank) // front.pitch + 1 + len(steps)):
             for k in range(len(steps)):
-                step = Step(steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4])
+                step = Step(steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4], steps[k, 5], steps[k, 6])
                 for at in grid.active[_behind(front, line, left, k)]:
-                    _descend(grid, at, step, limits)
-                    if beta is not None:
+                    if beta is None:
+                        _descend(grid, at, step, limits)
+                    elif step.tau > 0:
+                        _descend(grid, at, step, limits)
                         _descend_slope(grid, at, step)
+                    else:
+                        _push(grid, at, step)
                 for at in grid.active[_behind(front, line, left, k + 1)]:
                     if metric is not None:
                         _ascend_adaptive(grid, metric, at, step)

@@ -29,6 +29,7 @@ from tvdd.kernels.grid import (
     is_known,
     read,
     slope_field,
+    slope_force,
     symmetrised_gradient,
 )
 from tvdd.kernels.lanes import Lanes, absolute, like, log, maximum, minimum, sqrt, store, where
@@ -99,11 +100,11 @@ def _lengths(
 
 @inlined
 def _second_order(grid: Grid, at: int) -> tuple[Lanes, Lanes]:
-    """The length of Ev, and the size of the term v·(p + div q), which vanishes at a minimiser."""
+    """The length of Ev, and the size of the term v·(p + div q)."""
     squares = residual = like(grid.fields, 0)
     for channel in range(len(grid.low)):
         for first in range(len(grid.strides)):
-            force = read(grid, DUAL + first, channel, at) + curvature_divergence(grid, channel, first, at)
+            force = slope_force(grid, channel, first, at)
             residual += absolute(force * read(grid, slope_field(grid, first), channel, at))
             for second in range(first + 1):
                 entry = symmetrised_gradient(grid, slope_field(grid, 0), channel, first, second, at)

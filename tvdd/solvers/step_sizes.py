@@ -68,5 +68,5 @@ def _steps(problem: PointwiseProblem, taus: Array) -> Array:
     tau, sigma = taus[:-1], 1 / (squared_norm * taus[1:])
     overshoot = np.full_like(tau, OVERSHOOT)
     overshoot[-1:] = 0
-    columns = (tau, sigma, taus[1:] / tau, overshoot, 1 / (1 + tau))
+    columns = (tau, sigma, taus[1:] / tau, overshoot, 1 / (1 + tau), tau, sigma)
     return np.stack(columns, axis=1).astype(problem.dtype)

@@ -109,6 +109,12 @@ def _where(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.select(arguments[0], *values)
 
 
+@_lowers(lanes.every, lambda mask: types.boolean)
+def _every(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    bits = builder.bitcast(arguments[0], ir.IntType(LANES))
+    return builder.icmp_signed("==", bits, bits.type(-1))
+
+
 @_lowers(lanes.like, lambda array, value: LanesType(array.dtype))
 def _like(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _spread(context, builder, arguments[1], signature.args[1], signature.return_type)
