@@ -4,7 +4,7 @@ import pytest
 import tvdd
 from tests import oracle
 from tests.images import psnr
-from tvdd.model.operators.coils import estimate_maps
+from tvdd.model.sensitivities import estimate_maps
 
 
 def scan(shape, coils=6):

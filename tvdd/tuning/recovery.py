@@ -7,8 +7,13 @@ from tvdd.model.operators.base import Operator
 
 # On a head scan and an 8-coil brain the error is flat from 0.001 to 0.004, and grows beyond.
 SHARE = 0.0025
+NOISE_SHARE = 0.5
 
 
-def recovery_alpha(operator: Operator, data: Array) -> float:
-    """In proportion to the zero-filled image's brightness."""
-    return SHARE * float(np.linalg.norm(operator.adjoint(data), axis=0).max()) or 1.0
+def recovery_alpha(operator: Operator, data: Array, sigma: float | None) -> float:
+    """In proportion to the zero-filled image's brightness, or to the noise if that asks for more.
+
+    Measuring everything n times makes the fidelity n times as large, and the noise in its gradient √n times.
+    """
+    peak = float(np.linalg.norm(operator.first_guess(data), axis=0).max())
+    return max(SHARE * peak * operator.gain**2, NOISE_SHARE * (sigma or 0) * operator.gain) or 1.0

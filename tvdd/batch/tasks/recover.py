@@ -30,7 +30,7 @@ class Recover(Task):
     maps_key: str | None
 
     def read(self, job: Job, request: Request) -> Inputs:
-        from tvdd.restore.fourier import zero_filled
+        from tvdd.restore.measurements import Measurements
 
         picture = self._read(job, request)
         mask, notes = self._mask(job, picture, request)
@@ -53,7 +53,9 @@ class Recover(Task):
             notes,
             kspace_result=precision if self.real else np.result_type(precision, np.complex64),
             truth=picture.samples if is_image else None,
-            zero_filled=partial(zero_filled, kspace if coils else kspace[np.newaxis], mask, self.origin, axes),
+            zero_filled=Measurements(
+                kspace, mask, "auto" if coils else None, self.origin, slice_axis=tuple(axis + coils for axis in axes)
+            ).zero_filled,
         )
 
     def _measured(self, picture: io.Picture, slice_axes: tuple[int, ...]) -> Array:
