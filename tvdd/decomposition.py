@@ -8,6 +8,11 @@ from dataclasses import dataclass
 from tvdd.arrays import Box, box_shape, intersect
 from tvdd.errors import InputError
 
+# By the number of axes. A round cannot be interrupted, and with this overlap it is up to 16 times the usual length.
+MOST_OVERLAP = {1: 1024, 2: 256, 3: 64, 4: 32}
+# More stripes than the first number are made only while each is at least the last share of its halo.
+FEW_STRIPES, MOST_STRIPES, THINNEST = 16, 1024, 1 / 4
+
 
 @dataclass(frozen=True)
 class Decomposition:
@@ -78,6 +83,11 @@ class Decomposition:
         side, count = self.region[axis], self.counts[axis]
         edges = [side.start + (side.stop - side.start) * k // count for k in range(count + 1)]
         return [slice(*pair) for pair in itertools.pairwise(edges)]
+
+
+def useful_stripes(stripes: int, rows: int, halo: int) -> int:
+    """More would only repeat each other's work, for the same result."""
+    return min(stripes, rows, MOST_STRIPES, max(FEW_STRIPES, int(rows / (THINNEST * halo))))
 
 
 def check_stripes(stripes: int | None, rows: int) -> None:

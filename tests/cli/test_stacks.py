@@ -124,7 +124,7 @@ def test_a_cluster_takes_stripes_files_and_slices(cli):
 
     save("in/a.npy")
     save("in/b.npy", np.where(hole(), np.nan, noisy()))
-    save("void.npy", np.full(SHAPE, np.nan))
+    save("void.npy", np.where(hole(), -3.4e38, noisy()))
     save("k.npy", fft(clean((2, *SHAPE))))
     # The workers start in another folder than the commands run in.
     with pytest.MonkeyPatch.context() as patch:
@@ -139,7 +139,7 @@ def test_a_cluster_takes_stripes_files_and_slices(cli):
             assert any("run_job" in str(event) for event in client.cluster.scheduler.transition_log)
     for name in ("one.npy", "out/a.npy"):
         np.testing.assert_allclose(np.load(name), tvdd.denoise(noisy(), 0.1).image, atol=2e-3)
-    assert "void.npy: error: every value of the image is NaN" in failed.err
+    assert "void.npy: error: the values span -3.4e+38" in failed.err
     assert "in/a.npy: warning: no pixel is missing" in warned.err
     np.testing.assert_allclose(np.load("u.npy"), clean((2, *SHAPE)), atol=1e-2)
 

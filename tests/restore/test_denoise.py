@@ -191,7 +191,6 @@ GREY = blocky((7, 9))
 @pytest.mark.parametrize(
     ("image", "options", "message"),
     [
-        (np.where(GREY > 0.5, np.nan, np.inf), {}, "nothing to denoise"),
         (GREY, {"alpha": -1}, "`alpha`"),
         (GREY, {"alpha": "large"}, "`alpha`"),
         (GREY, {"alpha": np.nan}, "`alpha`"),

@@ -171,3 +171,10 @@ def test_other_tasks_refuse_them():
         tvdd.deblur(image, "gaussian:1")
     with pytest.raises(tvdd.InputError, match="cannot leave out"):
         tvdd.denoise(image, 0.1, method="parallel")
+
+
+def test_a_slice_with_no_value_stays_missing():
+    stack = np.stack([blocky(SHAPE), np.full(SHAPE, np.nan)])
+    with pytest.warns(tvdd.TvddWarning, match="slice 1: .*nothing to denoise"):
+        result = tvdd.denoise(stack, 0.1, slice_axis=0)
+    np.testing.assert_array_equal(result.image, [tvdd.denoise(stack[0], 0.1).image, stack[1]])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tvdd.arrays import Array, Box, Writable, box_shape, crop, intersect, to_intensity, write_box
-from tvdd.decomposition import Decomposition
+from tvdd.decomposition import MOST_OVERLAP, Decomposition, useful_stripes
 from tvdd.kernels.grid import FIXED
 from tvdd.kernels.sums import Sums
 from tvdd.model.pointwise import PointwiseProblem
@@ -27,8 +27,9 @@ class Plan:
     @classmethod
     def stripes(cls, problem: PointwiseProblem, stripes: int, overlap: int) -> "Plan":
         """A window is a stripe, half the overlap on each side, and the rows that measuring it reads."""
-        steps, shape = max(1, overlap // 2), box_shape(problem.region)
-        counts = (min(stripes, shape[0]),) + (1,) * (len(shape) - 1)
+        shape = box_shape(problem.region)
+        steps = max(1, min(overlap, MOST_OVERLAP[len(shape)]) // 2)
+        counts = (useful_stripes(stripes, shape[0], steps + problem.reach),) + (1,) * (len(shape) - 1)
         return cls(Decomposition(problem.region, counts, steps + problem.reach), steps)
 
 

@@ -28,11 +28,11 @@ def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int, ste
     """`steps` is the length of a round that the caller would like, in 1 or 2 axes, where overlap is cheap."""
     shape, channels = box_shape(problem.region), problem.samples.channels
     overlap = settings.overlap or (2 * steps if steps and len(shape) <= 2 else OVERLAP[len(shape)])
-    if settings.stripes:
-        return Plan.stripes(problem, settings.stripes, overlap)
-    plan, values = Plan.stripes(problem, 1, overlap), math.prod(shape) * channels
+    plan, values = Plan.stripes(problem, settings.stripes or 1, overlap), math.prod(shape) * channels
     halo = plan.split.halo
     split = plan.split.refined([0], lambda s: math.prod(s.window_shape) * channels <= MOST_VALUES, least=24 * halo)
+    if settings.stripes:
+        return replace(plan, split=split)
     busy = max(1, min(threads, values // LEAST_VALUES))
     # Where stripes would be mostly overlap, as in a thin stack, the threads share out the longest axis instead.
     for axes, least in (([0], 12 * halo), (range(len(shape)), 2 * halo)):

@@ -39,7 +39,7 @@ class PointwiseProblem:
     @staticmethod
     def memory_need(shape: tuple[int, ...], channels: int, settings: Settings) -> int:
         """The bytes for the kernels' fields, their flags and the result, should it come to double precision."""
-        fields = field_counts(len(shape), settings.regularizer == "tgv")[1]
+        fields = field_counts(len(shape), settings.regularizer == "tgv", settings.regularizer == "adaptive")[1]
         return math.prod(shape) * channels * (8 * (fields + 1) + 1)
 
     @functools.cached_property

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from tvdd.arrays import Array, Readable, mask_of, read_box, to_intensity, whole
-from tvdd.decomposition import check_stripes
-from tvdd.errors import InputError
+from tvdd.decomposition import MOST_OVERLAP, check_stripes
+from tvdd.errors import InputError, warn
 from tvdd.model.samples import Samples
 from tvdd.options import Settings, check_number
 
@@ -71,6 +71,8 @@ def check_space(shape: tuple[int, ...], settings: Settings) -> None:
     if not 1 <= len(shape) <= MOST_AXES:
         raise InputError(f"shape {shape} has {len(shape)} spatial axes, not 1 to {MOST_AXES}: check `channel_axis`")
     check_stripes(settings.stripes, shape[0])
+    if settings.method == "primal-dual" and (settings.overlap or 0) > (most := MOST_OVERLAP[len(shape)]):
+        warn(f"`overlap` {settings.overlap} would only make the rounds long, so {most} is used")
 
 
 def check_out(out: Any, shape: tuple[int, ...], is_complex: bool) -> None:

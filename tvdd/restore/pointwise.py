@@ -24,6 +24,7 @@ from tvdd.options import Noise, Options, Settings, check_noise, check_number, de
 from tvdd.restore.arguments import given_alpha, image_samples, readable
 from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take
 from tvdd.restore.unchanged import unchanged
+from tvdd.restore.units import check_strength
 from tvdd.result import Result
 from tvdd.solvers.dispatch import solve_pointwise
 from tvdd.tuning.denoising import denoising_alpha
@@ -92,12 +93,16 @@ def denoise(
         region = whole(samples.shape)
         survey = _survey(samples, region, settings, workers)
         if not survey.known.any():
-            raise InputError("every value of the image is NaN or marked as no data, so there is nothing to denoise")
+            warn("every value is NaN or marked as no data, so there is nothing to denoise")
+            chosen = 0.0
         if noise == "poisson" and (samples.array.dtype.kind == "c" or survey.low.min() < 0):
             raise InputError("`noise` poisson needs counts, but the image has negative or complex values")
-        problem = PointwiseProblem(samples, survey, region, 1.0, regularizer, FIDELITIES[noise])
-        if chosen is None:
+        problem = PointwiseProblem(samples, survey, region, chosen or 1.0, regularizer, FIDELITIES[noise])
+        if chosen != 0:
             _check_range(survey)
+        if chosen or sigma:
+            check_strength(problem, sigma)
+        if chosen is None:
             chosen = denoising_alpha(problem, sigma)
         if chosen == 0:
             return _masked_like(image, unchanged(problem, 0.0, settings, workers), settings)
@@ -149,8 +154,11 @@ def inpaint(
         region = whole(samples.shape)
         problem = PointwiseProblem(samples, _survey(samples, region, settings, workers), region, 1.0, regularizer)
         _check_holes(problem.survey, denoised=chosen != 0)
-        if chosen is None:
+        if chosen != 0:
             _check_range(problem.survey)
+        if chosen:
+            check_strength(replace(problem, alpha=chosen))
+        if chosen is None:
             chosen = denoising_alpha(problem, None)
         if chosen == 0 and settings.method != "primal-dual":
             chosen = PAPER_INPAINTING_ALPHA
