@@ -1,7 +1,10 @@
 """Bringing a mask to its picture's axes, where both files say how they lie."""
 
+import dataclasses
+
 import numpy as np
 
+from tvdd.arrays import Readable
 from tvdd.errors import InputError
 from tvdd.io.axes import named_directions
 from tvdd.io.picture import Picture
@@ -24,8 +27,16 @@ def aligned(mask: Picture, picture: Picture) -> Picture:
     order = tuple(next(moved) if axis in ranks else axis for axis in range(len(mask.shape)))
     if not flips and list(order) == sorted(order):
         return mask
-    samples = Rearranged(Flipped(mask.samples, tuple(flips)), order)
-    return mask.replace(samples=samples, axes=[mask.axes[axis] for axis in order], missing=None)
+
+    def turned(array: Readable | None) -> Readable | None:
+        """Transparency may have one more axis."""
+        if array is None:
+            return None
+        return Rearranged(Flipped(array, tuple(flips)), (*order, *range(len(order), len(array.shape))))
+
+    missing = mask.missing and dataclasses.replace(mask.missing, where=turned(mask.missing.where))
+    axes = [mask.axes[axis] for axis in order]
+    return mask.replace(samples=turned(mask.samples), alpha=turned(mask.alpha), missing=missing, axes=axes)
 
 
 def _reoriented(mask: Picture, picture: Picture) -> tuple[dict[str, int], list[int]]:

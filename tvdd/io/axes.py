@@ -97,9 +97,9 @@ def with_kind(axes: Sequence[Axis], kind: Kind, number: int | None) -> tuple[Axi
     """The axes once the user has said which one, or that none, is of this kind. None is left unknown."""
 
     def settled(axis: Axis) -> Axis:
-        return dataclasses.replace(axis, kind="space") if axis.kind in (kind, "unknown") else axis
+        return dataclasses.replace(axis, kind="space", labels=()) if axis.kind in (kind, "unknown") else axis
 
-    return tuple(Axis(kind) if place == number else settled(axis) for place, axis in enumerate(axes))
+    return tuple(Axis(kind, labels=axis.labels) if n == number else settled(axis) for n, axis in enumerate(axes))
 
 
 def named_directions(axes: Sequence[Axis]) -> dict[str, int]:

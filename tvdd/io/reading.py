@@ -10,7 +10,7 @@ import numpy as np
 from tvdd.arrays import float_type
 from tvdd.errors import InputError, dimensions
 from tvdd.io import formats, limits
-from tvdd.io.axes import CHANNEL
+from tvdd.io.axes import CHANNEL, Axis
 from tvdd.io.errors import blame
 from tvdd.io.picture import Header, Picture, Selection
 from tvdd.io.views import Attributed, load
@@ -92,7 +92,7 @@ def read_stored(path: str | os.PathLike[str], selection: Selection) -> Picture:
             picture = _loaded(picture)
         else:
             picture = picture.replace(samples=Attributed(picture.samples, path))
-        return picture.replace(path=path, format=format.name)
+        return picture.replace(path=path, format=format.name, axes=tuple(map(_fitted, picture.axes, picture.shape)))
 
 
 def resolve_pair(path: str | os.PathLike[str]) -> Path:
@@ -101,6 +101,11 @@ def resolve_pair(path: str | os.PathLike[str]) -> Path:
         return data if data.exists() else Path(path)
     pair = Path(f"{path}.cfl")
     return pair if not os.path.lexists(path) and os.path.lexists(pair) else Path(path)
+
+
+def _fitted(axis: Axis, size: int) -> Axis:
+    """Programs that crop channels away often leave their names behind."""
+    return axis if len(axis.labels) in (0, size) else dataclasses.replace(axis, labels=())
 
 
 def _loaded(picture: Picture) -> Picture:

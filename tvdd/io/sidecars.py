@@ -28,7 +28,7 @@ def copies(source: Path, target: Path) -> dict[Path, Path]:
 
 
 def carry(source: Path, target: Path, is_tiff: bool) -> None:
-    """Only a TIFF has taken over the no-data value and the scale from GDAL's auxiliary file."""
+    """The no-data value and the scale in GDAL's auxiliary file have been read if the source `is_tiff`."""
     for old, new in copies(source, target).items():
         if not new.name.endswith(AUXILIARY):
             shutil.copyfile(old, new)

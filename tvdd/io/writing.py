@@ -92,7 +92,7 @@ class Output:
             yield temporary
             if takes_sidecars(source, self.format):
                 with blame(self.path, "write"):
-                    sidecars.carry(source.path, temporary, is_tiff=source.format == self.format.name == "tiff")
+                    sidecars.carry(source.path, temporary, is_tiff=source.format == "tiff")
 
     def _create(self, temporary: Path) -> Writable | None:
         """The output itself as an array, where the format allows that. Otherwise a scratch file stands in."""

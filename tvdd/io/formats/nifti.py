@@ -37,7 +37,12 @@ def probe(path: Path, selection: Selection) -> Header:
 def read(path: Path, selection: Selection) -> Picture:
     header = _header(path)
     axes = _axes(header)
-    metadata = Metadata(native=header, extras=("the NIfTI header's extensions",) * bool(header.extensions))
+    extras = {
+        "the NIfTI header's extensions": header.extensions,
+        "the display range": header["cal_max"] > header["cal_min"],
+        "the description": header["descrip"].item(),
+    }
+    metadata = Metadata(native=header, extras=tuple(name for name, found in extras.items() if found))
     picture = Picture(_stored(files_of(path)[0], header), axes, affine=_affine(header, axes[0]), metadata=metadata)
     return picture.unpacked(_scale(header))
 

@@ -43,7 +43,7 @@ def missing_of(
     if not parts:
         return None if value is None else Missing(value)
     # In integers, any number that was set aside for the gaps might be a measurement too.
-    as_mask = len(stack.pages) == 1 and (bool(masks) or (value is None and picture.dtype.kind != "f"))
+    as_mask = stack.is_one_page and (bool(masks) or (value is None and picture.dtype.kind != "f"))
     return Missing(value, Union(picture.samples, tuple(parts), picture.plane_axes), as_mask)
 
 
@@ -80,7 +80,7 @@ def append_mask(path: Path, picture: Picture, tile: tuple[int, int]) -> None:
 def _masks(stack: Stack, path: Path) -> list[Readable]:
     """GDAL's mask is a further page, or a TIFF of its own beside the file."""
     page, selection = stack.first, Selection(key=MASK_KEY)
-    is_inside = len(stack.pages) == 1 and any(each.aspage().is_mask for each in page.parent.pages[1:])
+    is_inside = stack.is_one_page and any(each.aspage().is_mask for each in page.parent.pages[1:])
     if (source := path if is_inside else sidecars.beside(path, sidecars.MASK)) is None:
         return []
     with open_stack(source, selection) as mask:

@@ -1,6 +1,5 @@
 """What the axes of a TIFF are, from tifffile's letters and from the description of the program that wrote it."""
 
-import dataclasses
 from typing import Any
 
 from tvdd.io.axes import CHANNEL, INDEPENDENT, SPACE, TIME, Axis
@@ -13,14 +12,11 @@ MICRO_MANAGER_TAG = 51123
 
 
 def axes_of(stack: Stack, letters: str) -> tuple[Axis, ...]:
-    """Any letter besides these counts positions, tiles, angles and the like. So do channels that have colours."""
+    """Positions, tiles, angles and other unlisted letters are independent. So are channels that have colours."""
     channel = next((letter for letter in "SC" + SPECTRAL if letter in letters), "S")
     described = _described(stack)
     known = dict.fromkeys("XYZI" if stack.kind == "ome" else "XYZIQ", SPACE) | {"T": TIME} | described
-    known = {letter: axis for letter, axis in known.items() if letter != "C"}
-    known[channel] = described.get(channel, CHANNEL)
-    if "C" in letters and len(known[channel].labels) != stack.shape[stack.axes.index("C")]:
-        known[channel] = dataclasses.replace(known[channel], labels=())
+    known |= {"C": INDEPENDENT} | {channel: described.get(channel, CHANNEL)}
     return tuple(known.get(letter, INDEPENDENT) for letter in letters)
 
 

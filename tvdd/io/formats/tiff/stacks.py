@@ -42,6 +42,10 @@ class Stack:
     def first(self) -> Any:
         return self.pages[0].keyframe
 
+    @property
+    def is_one_page(self) -> bool:
+        return math.prod(self.shape) == self.first.size
+
 
 class _Complaints(logging.Handler):
     """tifffile logs damage and reads on, which would restore half a stack without a word."""

@@ -11,11 +11,13 @@ from tvdd.io.axes import Axis, directions, named_directions
 from tvdd.io.formats.plain import array_of
 from tvdd.io.formats.tiff import imagej, ome
 from tvdd.io.formats.tiff.tags import Style
-from tvdd.io.picture import Picture
+from tvdd.io.picture import Header, Picture
 from tvdd.io.scale import Scale
 
 # OME's letters for the further axes that it can fold into time, depth and channels.
 FURTHER = "RAP"
+# Room is left for tags, and for compression that makes noise larger. ImageJ reads no BigTIFF.
+MAX_CLASSIC_BYTES = 2_800_000_000
 
 
 def style_for(path: Path, picture: Picture) -> Style:
@@ -83,15 +85,15 @@ def _new_style(picture: Picture, shape: tuple[int, ...]) -> Style:
     options: dict[str, Any] = {"extrasamples": [extra] * (count - colors)} if count > colors else {}
     if picture.metadata.dpi:
         options |= {"resolution": picture.metadata.dpi, "resolutionunit": "INCH"}
-    scheme = _scheme(axes, picture.dtype.name) if is_described else "shaped"
+    scheme = _scheme(axes, Header(shape, picture.dtype)) if is_described else "shaped"
     return Style(axes, photometric, scheme=scheme, options=options, order=order)
 
 
-def _scheme(axes: str, dtype: str) -> str:
+def _scheme(axes: str, array: Header) -> str:
     """ImageJ's description if it can say everything, since more programs read it than OME's."""
-    if set(axes) <= set("TZCYX") and dtype in imagej.TYPES:
+    if set(axes) <= set("TZCYX") and array.dtype.name in imagej.TYPES and array.nbytes <= MAX_CLASSIC_BYTES:
         return "imagej"
-    return "shaped" if dtype in ome.UNHELD_TYPES else "ome"
+    return "shaped" if array.dtype.name in ome.UNHELD_TYPES else "ome"
 
 
 def _hyperstack(picture: Picture, shape: tuple[int, ...], colored: bool) -> tuple[str, tuple[int, ...] | None]:

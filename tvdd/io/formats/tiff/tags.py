@@ -51,7 +51,6 @@ def metadata_of(stack: Stack, path: Path, axes: str, photometric: PHOTOMETRIC) -
     page = stack.first
     unstacked = page.samplesperpixel > 1 and "S" not in axes
     described = stack.kind in (*PLAIN_KINDS, "ome") and not unstacked
-    carried = [tag for tag in page.tags if tag.code not in REWRITTEN | IMMOVABLE and tag.dtype not in POINTERS]
     style = Style(
         axes,
         photometric,
@@ -61,7 +60,7 @@ def metadata_of(stack: Stack, path: Path, axes: str, photometric: PHOTOMETRIC) -
         scheme=stack.kind if described else "ome" if stack.kind == "mmstack" else "shaped",
         description=_description(stack) if described else None,
         options=_options(page, photometric) | ({"extrasamples": None} if unstacked else {}),
-        tags=tuple({tag.code: _copy(tag) for tag in carried}.values()),
+        tags=_carried(page),
         imagej=page.parent.imagej_metadata if stack.kind == "imagej" else {},
         gdal=gdal.items_of(page),
     )
@@ -74,8 +73,18 @@ def metadata_of(stack: Stack, path: Path, axes: str, photometric: PHOTOMETRIC) -
         dpi=(dpi[0], dpi[1]) if dpi else None,
         native=style,
         extras=_extras(page, style),
-        dropped=_dropped(stack, style),
+        dropped=_dropped(stack),
     )
+
+
+def _carried(page: Any) -> tuple[tuple[Any, ...], ...]:
+    movable = [tag for tag in page.tags if tag.code not in REWRITTEN | IMMOVABLE and tag.dtype not in POINTERS]
+    return tuple({tag.code: _copy(tag) for tag in movable}.values())
+
+
+def _says_more(page: Any, first: Any) -> bool:
+    has_own_description = page.description not in ("", first.description) and not page.is_shaped
+    return has_own_description or not set(_carried(page)) <= set(_carried(first))
 
 
 def _copy(tag: Any) -> tuple[Any, ...]:
@@ -97,22 +106,21 @@ def _extras(page: Any, style: Style) -> tuple[str, ...]:
         "the georeferencing": gdal.is_georeferenced(page),
         "GDAL's metadata": style.gdal is not None and any(not item.get("role") for item in style.gdal),
         "the rest of the OME-XML": style.scheme == "ome",
+        "the display range": "min" in style.imagej,
         "the description": style.scheme in ("uniform", "generic") and style.description,
         f"the TIFF tags {' '.join(others)}": others,
     }
     return tuple(name for name, found in present.items() if found)
 
 
-def _dropped(stack: Stack, style: Style) -> tuple[str, ...]:
+def _dropped(stack: Stack) -> tuple[str, ...]:
     page, pages = stack.first, stack.first.parent.pages
     lost = [t.name for t in page.tags if t.code in IMMOVABLE or (t.dtype in POINTERS and t.code not in REWRITTEN)]
-    second = stack.pages[1].aspage() if len(stack.pages) > 1 else None
-    own = {tag[0]: tag for tag in style.tags}
     present = {
         f"the TIFF tags {' '.join(lost)}": lost,
         "the description": page.description and stack.kind not in (*PLAIN_KINDS, "ome", "mmstack"),
         "Micro-Manager's summary": page.parent.is_micromanager,
-        "the tags of later pages": second and any(t.code in own and _copy(t) != own[t.code] for t in second.tags),
+        "the tags of later pages": not stack.is_one_page and len(pages) > 1 and _says_more(pages[1].aspage(), page),
         "the overviews and previews": page.subifds or pages.first.is_reduced or pages[-1].aspage().is_reduced,
     }
     return tuple(name for name, found in present.items() if found)

@@ -21,8 +21,6 @@ from tvdd.io.leftovers import has_steps
 from tvdd.io.picture import Encoding, Picture
 from tvdd.io.views import Mapped, Rearranged, copy
 
-# Room is left for tags, and for compression that makes noise larger.
-MAX_CLASSIC_BYTES = 2_800_000_000
 TILE = (256, 256)
 STRIP_BYTES = 1 << 18
 
@@ -108,7 +106,7 @@ def _options(picture: Picture, style: Style, array: Readable) -> dict[str, Any]:
         "shape": array.shape,
         "dtype": dtype,
         "byteorder": style.byteorder,
-        "bigtiff": math.prod(array.shape) * dtype.itemsize > MAX_CLASSIC_BYTES,
+        "bigtiff": math.prod(array.shape) * dtype.itemsize > styles.MAX_CLASSIC_BYTES,
         "photometric": style.photometric,
         "planarconfig": None if "S" not in style.axes else "separate" if style.planar else "contig",
         "rowsperstrip": max(1, STRIP_BYTES // (row * dtype.itemsize)),
