@@ -30,11 +30,10 @@ MAX_ITER = 20_000
 LOG_EVERY = 10
 MOST_REPAIRS = 12
 # Chosen by the work to a certified gap on a phantom, a head scan, an 8-coil brain and a blurred photograph.
-SMOOTHING = 0.06  # τα, for an image of unit range.
-# τ‖T‖² grows by this much an iteration until then. A large start would throw u off where T is ill-conditioned.
+# τ‖T‖² grows by this much an iteration, to its final value. A large start would throw u off where T is ill-conditioned.
 TAU_GROWTH = 4.0
 RELAXATION = 1.7
-INNER_STEPS, MOST_INNER_STEPS = 24, 384  # A dearer operator starts with more, by the root of its cost.
+INNER_STEPS, MOST_INNER_STEPS = 24, 384
 # The data step multiplies rounding errors by τ, so a smaller α than this needs double precision.
 LEAST_SINGLE_ALPHA = 2e-5
 # So does a ‖T‖ beyond this factor of 1, whose fourth power turns up in the bound.
@@ -45,7 +44,7 @@ def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monit
     """Return the image, channels first. If single precision stalls short of `tol`, go on in double."""
     image = problem.operator.first_guess(problem.data)
     scale = float(np.abs(image).max()) or 1.0
-    relative_alpha = problem.alpha / problem.operator.norm**2 / scale
+    relative_alpha = problem.alpha / problem.operator.gain**2 / scale
     single = relative_alpha > LEAST_SINGLE_ALPHA and 1 / SINGLE_NORM < problem.operator.norm < SINGLE_NORM
     for dtype in precisions(settings.tol, relative_alpha, single):
         monitor.status = None
@@ -90,16 +89,21 @@ class _Iteration:
         self._alpha, self._scale = problem.alpha, scale
         self._problem = dataclasses.replace(problem, data=problem.data / scale, alpha=problem.alpha / scale)
         self._data = data_step(self._problem, start)
-        self._final_tau, self._zoom = SMOOTHING / self._problem.alpha, 1.0
-        self._tau, self._growth = 0.0, TAU_GROWTH / problem.operator.norm**2
-        self._inner_steps = round(INNER_STEPS * math.sqrt(problem.operator.cost))
+        self._final_tau, self._zoom = self._data.smoothing / self._problem.alpha, 1.0
+        self._tau, self._growth = 0.0, TAU_GROWTH / problem.operator.gain**2
+        self._inner_steps = INNER_STEPS
         self.image, self._u = start, start.copy()
 
         # The TV step is a denoising problem, with new data each time. This survey leaves it unscaled.
         ones = np.ones(len(start))
         survey = Survey(-ones / 2, ones / 2, 0 * ones, start[0].size * ones)
         self._smoothing = PointwiseProblem(
-            Samples(start, 0), survey, whole(start.shape[1:]), SMOOTHING, problem.regularizer, dtype=start.dtype
+            Samples(start, 0),
+            survey,
+            whole(start.shape[1:]),
+            self._data.smoothing,
+            problem.regularizer,
+            dtype=start.dtype,
         )
         plan = memory_plan(self._smoothing, settings, workers.threads, INNER_STEPS)
         self._engine = MemoryEngine(self._smoothing, plan, workers)

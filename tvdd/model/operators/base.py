@@ -16,7 +16,6 @@ class Operator(ABC):
     shape: tuple[int, ...]
     channels: int
     norm: float = 1.0
-    cost: float = 1.0  # Of `normal`, in pairs of FFTs of the image.
     error: float = 0.0  # How far `forward` and `adjoint` may be from T in double precision, as a share of `norm`.
     each: Map = staticmethod(in_turn)  # For independent parts of the work. A solver may put its threads here.
 

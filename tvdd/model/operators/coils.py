@@ -23,7 +23,7 @@ class CoilArray(Operator):
     def __init__(self, maps: Array, real: bool) -> None:
         self.shape, self.channels = maps.shape[1:], 1 if real else 2
         self.norm = math.sqrt(float((maps.real**2 + maps.imag**2).sum(axis=0).max()))
-        self.cost, self._coils, self._maps = len(maps), list(range(len(maps))), maps
+        self._coils, self._maps = list(range(len(maps))), maps
 
     @abstractmethod
     def _sample(self, image: Array) -> Array:

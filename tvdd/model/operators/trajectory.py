@@ -10,8 +10,6 @@ from tvdd.model.operators.nufft import Nufft
 
 # TT* is rarely above this many times the density: 1.0 to 1.55 on radial and spiral scans.
 DENSITY_MARGIN = 1.5
-# A pair of non-uniform transforms costs about this many pairs of FFTs.
-NUFFT_COST = 4
 
 
 class Trajectory(CoilArray):
@@ -21,7 +19,7 @@ class Trajectory(CoilArray):
         super().__init__(maps, real)
         self._transform, self._strongest = transform, self.norm
         self.crowding = DENSITY_MARGIN * self._strongest**2 * transform.density
-        self.norm, self.error, self.cost = self.norm * transform.norm, transform.error, NUFFT_COST * self.cost
+        self.norm, self.error = self.norm * transform.norm, transform.error
 
     def _sample(self, image: Array) -> Array:
         return self._transform.forward(image)

@@ -6,16 +6,18 @@ from tvdd.arrays import Array
 from tvdd.model.linear import LinearProblem
 from tvdd.model.operators.base import Operator
 from tvdd.model.operators.blur import Blur
+from tvdd.model.operators.coils import Coils
 from tvdd.model.operators.trajectory import Trajectory
 from tvdd.solvers.data_steps.base import DataStep
 from tvdd.solvers.data_steps.blur import BlurStep
 from tvdd.solvers.data_steps.density import DensityStep
-from tvdd.solvers.data_steps.plain import PlainStep
+from tvdd.solvers.data_steps.plain import CoilStep, PlainStep
 
 # An operator takes the entry of its nearest class.
 STEPS: dict[type, Callable[[LinearProblem, Array], DataStep]] = {
     Operator: PlainStep,
     Blur: BlurStep,
+    Coils: CoilStep,
     Trajectory: DensityStep,
 }
 

@@ -11,6 +11,9 @@ from tvdd.arrays import Array
 
 
 class DataStep(ABC):
+    # τα, for an image of unit range. Chosen by the work to a certified gap on a phantom, a head scan and a blur.
+    smoothing = 0.06
+
     @abstractmethod
     def force(self) -> Array:
         """T*y."""

@@ -17,6 +17,8 @@ class DensityStep(DataStep):
     The density is no certain bound on TT*. But a move of y and its T* are both at hand, so each is checked.
     """
 
+    smoothing = 0.02  # The fewest iterations on radial scans with 1 and 8 coils.
+
     def __init__(self, problem: LinearProblem, start: Array) -> None:
         assert isinstance(problem.operator, Trajectory)
         self._operator, self._crowding = problem.operator, problem.operator.crowding.astype(start.dtype)

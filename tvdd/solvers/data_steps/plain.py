@@ -20,3 +20,9 @@ class PlainStep(DataStep):
 
     def dual(self) -> Array:
         return self._operator.forward(self._a.astype(float)) - self._data
+
+
+class CoilStep(PlainStep):
+    """Coils see most frequencies only weakly, and then a smaller τ takes half the iterations."""
+
+    smoothing = 0.025
