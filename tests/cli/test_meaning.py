@@ -72,7 +72,7 @@ def test_inpaint_fills_and_denoises_in_one_go(cli):
 def test_reports_pass_over_missing_values(cli):
     save_map("a.tif", "float32", -9999)
     truth = save("truth.npy", 1000 + 400 * clean())
-    scores = cli("denoise a.tif -o b.tif --reference truth.npy --preview --json").json
+    scores = cli("denoise a.tif -o b.tif --reference truth.npy --alpha 20 --preview p.png --json").json
     expected = peak_signal_noise_ratio(truth[~OUTSIDE], load_map("b.tif").compressed(), data_range=truth.max())
     assert scores["psnr"] == pytest.approx(expected)
     assert 0.9 < scores["ssim"] < 1

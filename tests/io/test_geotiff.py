@@ -83,6 +83,15 @@ def test_missing_values_are_masked_and_written_back(tmp_path, request, kind, dty
     assert_array_equal(written[~OUTSIDE], HEIGHTS[~OUTSIDE])
 
 
+@pytest.mark.parametrize("interleave", ["pixel", "band"])
+def test_lerc_masks_each_band_on_its_own(tmp_path, rewrite, caplog, interleave):
+    values = np.stack([HEIGHTS, np.where(OUTSIDE, np.nan, -HEIGHTS), HEIGHTS / 2])
+    with create(tmp_path / "a.tif", "float32", 3, compress="lerc", interleave=interleave, blockysize=16) as file:
+        file.write(values)
+    caplog.clear()  # GDAL warns that old versions misread such a file.
+    assert_array_equal(physical(rewrite(tmp_path / "a.tif")).filled(np.nan), values)
+
+
 @pytest.mark.parametrize(("dtype", "nodata"), [("uint8", 0), ("uint8", 255), ("int16", 5), ("float32", -9999)])
 def test_a_restored_value_is_never_the_no_data_value(tmp_path, dtype, nodata):
     with create(tmp_path / "a.tif", dtype, nodata=nodata) as file:

@@ -211,7 +211,10 @@ def test_ome_zarr_keeps_labels_and_its_window_follows(tmp_path, noise, rewrite):
     open_ome_zarr(zarr.open_group(rewrite(tmp_path / "b.ome.tif", "c.ome.zarr"), mode="r"))
 
 
-def test_an_axis_of_the_writers_own_kind_is_independent(tmp_path, noise):
+def test_an_axis_of_the_writers_own_kind_is_independent(tmp_path, noise, rewrite):
     axes = [{"name": "p", "type": "position"}, {"name": "y", "type": "space"}, {"name": "x", "type": "space"}]
     save_ngff(tmp_path / "a.zarr", noise((5, 7, 9)), axes, [1, 1, 1])
-    assert io.read(tmp_path / "a.zarr").slice_axes == (0,)
+    tiff = rewrite(tmp_path / "a.zarr", "b.tif")
+    for path in (tmp_path / "a.zarr", tiff, rewrite(tiff, "c.ome.zarr")):
+        assert io.read(path).slice_axes == (0,)
+    open_ome_zarr(zarr.open_group(tmp_path / "c.ome.zarr", mode="r"))

@@ -96,22 +96,27 @@ class _Page:
             if not (self.offsets[number] and self.sizes[number]):
                 continue  # Sparse files leave out blank tiles.
             file.seek(self.offsets[number])
-            data = file.read(self.sizes[number])
-            decoded = self._gaps(data) if gaps else self.decode(data, number)[0][None]
+            if gaps and not self.is_lerc:
+                decoded = np.broadcast_to(False, self.segment)
+            else:
+                decoded = self._decode(file.read(self.sizes[number]), number)[gaps]
             held = tuple(slice(c * n, (c + 1) * n) for c, n in zip(cell, self.segment, strict=True))
             shared = intersect(held, box)
             target[within(shared, box)] = decoded[within(shared, held)]
 
-    def _gaps(self, data: bytes) -> Array:
-        """Of the codecs, only LERC has a mask of its own."""
-        valid = None
+    def _decode(self, data: bytes, number: int) -> tuple[Array, Array]:
+        """A segment's values and gaps. Of the codecs, only LERC has a mask of its own."""
         if self.is_lerc:
             import imagecodecs
 
-            valid = imagecodecs.lerc_decode(data, masks=True)[1]
-        if valid is None:
-            return np.broadcast_to(False, self.segment)
-        return np.broadcast_to(~valid[..., None], (1, 1, *valid.shape[-2:], self.segment[-1]))
+            values, valid = imagecodecs.lerc_decode(data, masks=True)
+            if valid is not None:
+                if valid.ndim == 3:  # Bands with masks of their own are coded one after the other.
+                    values, valid = np.moveaxis(values, 0, -1), np.moveaxis(valid, 0, -1)
+                gaps = ~np.atleast_3d(valid)[None, None]
+                values = np.where(gaps, values.dtype.type(0), np.atleast_3d(values))
+                return values, np.broadcast_to(gaps, values.shape)
+        return self.decode(data, number)[0][None], np.broadcast_to(False, self.segment)
 
 
 @functools.lru_cache(maxsize=4)

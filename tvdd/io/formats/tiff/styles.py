@@ -98,7 +98,8 @@ def _scheme(axes: str, array: Header) -> str:
 
 def _hyperstack(picture: Picture, shape: tuple[int, ...], colored: bool) -> tuple[str, tuple[int, ...] | None]:
     """The letters in ImageJ's order, and the picture's axis for each."""
-    found = {letter.upper(): axis for letter, axis in directions(picture.axes).items()}
+    positions = [axis for axis in picture.slice_axes if not picture.axes[axis].step]
+    found = {letter.upper(): axis for letter, axis in directions(picture.axes).items() if axis not in positions}
     channels = [axis for axis in range(len(shape)) if axis not in picture.spatial_axes]
     found |= dict(zip("S" if colored else "C", channels, strict=False))
     found |= dict(zip(FURTHER, [axis for axis in range(len(shape)) if axis not in found.values()], strict=False))

@@ -84,18 +84,21 @@ def places(picture: Picture, count: int) -> dict[str, int]:
     """The axes of a new image, in NGFF's order. `count` includes an axis that transparency has added."""
     channels = [axis for axis in range(count) if axis not in picture.spatial_axes]
     found = directions(picture.axes) | dict(zip("c", channels, strict=False))
+    if not channels and (positions := [axis for axis in picture.slice_axes if not picture.axes[axis].step]):
+        # An axis of any other kind may take the place of the channels.
+        found = {name: axis for name, axis in found.items() if axis != positions[0]} | {"p": positions[0]}
     if len(found) < count or not {"x", "y"} <= found.keys():
         raise InputError(
             f"OME-Zarr has x and y, and perhaps z, time and channels, which does not fit "
             f"{dimensions(picture.shape)}: write a plain .zarr"
         )
-    return {name: found[name] for name in "tczyx" if name in found}
+    return {name: found[name] for name in "tcpzyx" if name in found}
 
 
 def new_image(picture: Picture, named: dict[str, int]) -> Attributes:
     entries, steps = [], []
     for name, number in named.items():
-        kind = {"c": "channel", "t": "time"}.get(name, "space")
+        kind = {"c": "channel", "p": "position", "t": "time"}.get(name, "space")
         axis = Axis() if name == "c" or (name == "t") != (picture.axes[number].kind == "time") else picture.axes[number]
         entries.append({"name": name, "type": kind} | ({"unit": UNIT_NAMES[axis.unit]} if axis.unit else {}))
         steps.append(axis.step or 1.0)
