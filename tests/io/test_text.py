@@ -1,8 +1,12 @@
 """Signals in text, and the energy log."""
 
+import csv
+import tracemalloc
+
 import numpy as np
+import pandas
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from tvdd import io
 from tvdd.errors import InputError
@@ -126,3 +130,73 @@ def test_energy_log(tmp_path, count, gap):
 def test_another_table_is_no_log(tmp_path):
     with pytest.raises(InputError, match="not an energy log"):
         io.read_log(save(tmp_path, "t,y\n0,1\n"))
+
+
+LOG = pandas.DataFrame({"time": np.arange(6) * 0.37, "level": [1.5, 2.25, 4.0, 0.5, 7.75, 3.5]})
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"index_label": False},
+        {"index_label": False, "sep": " ", "quoting": csv.QUOTE_NONNUMERIC},  # as R's write.table
+        {"index_label": False, "sep": ";", "decimal": ","},
+        {},
+    ],
+)
+@pytest.mark.parametrize(
+    "index", [range(6), range(1, 7), list("abcdef"), pandas.MultiIndex.from_product([list("abc"), [1, 2]])]
+)
+def test_row_names_do_not_shift_the_columns(tmp_path, options, index):
+    pandas.DataFrame(LOG.to_dict("list"), index).to_csv(source := tmp_path / "a.csv", **options)
+    picture = io.read(source, column="level")
+    assert_array_equal(picture.samples, LOG["level"])
+    io.plan(tmp_path / "b.csv", picture).write(picture.samples + 1)
+    written = pandas.read_csv(tmp_path / "b.csv", sep=options.get("sep", ","), decimal=options.get("decimal", "."))
+    assert_allclose(written[["time", "level"]], LOG.to_numpy() + np.array([0, 1]))
+
+
+@pytest.mark.parametrize("options", [{"index_label": False}, {}])
+@pytest.mark.parametrize("table", [LOG, pandas.DataFrame(LOG.to_numpy())])
+def test_row_and_column_numbers_are_not_data(tmp_path, table, options):
+    table.to_csv(tmp_path / "a.csv", **options)
+    assert_array_equal(io.read(tmp_path / "a.csv", column="all").samples, table)
+
+
+def test_a_heading_that_does_not_line_up(tmp_path):
+    assert io.read(save(tmp_path, "t,y\n0,1,\n1,5,\n"), column="y").load().tolist() == [1, 5]
+    with pytest.raises(InputError, match="more words than it has columns"):
+        io.read(save(tmp_path, "time (s) level other\n0 1 2\n1 5 6\n"), column="level")
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("empty", [[0], [2, 3], [5]])
+def test_a_row_of_empty_cells_is_missing(tmp_path, rewrite, empty, separator):
+    table = LOG.drop(empty).reindex(LOG.index)
+    table.to_csv(source := tmp_path / "a.csv", index=False, sep=separator)
+    picture = io.read(source, column="time,level")
+    assert_array_equal(picture.samples, table)
+    io.plan(tmp_path / "b.csv", picture).write(picture.samples * 2)
+    assert_allclose(pandas.read_csv(tmp_path / "b.csv", sep=separator), table * 2)
+
+
+def test_cells_that_stay_missing_keep_their_spelling(tmp_path):
+    picture = io.read(save(tmp_path, "t,y\n0,1\n1,NA\n2,\n3,-Inf\n"), column="y")
+    io.plan(tmp_path / "b.csv", picture).write(np.array([1.5, np.nan, np.nan, np.nan]))
+    assert (tmp_path / "b.csv").read_text() == "t,y\n0,1.5\n1,NA\n2,\n3,-Inf\n"
+
+
+@pytest.mark.parametrize(("columns", "style"), [(1, "%d"), (1, "%.3f"), (3, "%.18e"), (40, "%d")])
+def test_the_memory_check_covers_what_a_table_takes(tmp_path, noise, monkeypatch, columns, style):
+    np.savetxt(source := tmp_path / "a.csv", noise((8000 // columns, columns)), style, "\t")
+    tracemalloc.start()
+    picture = io.read(source, column="all")
+    io.plan(tmp_path / "b.csv", picture).write(picture.samples + 0.1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    monkeypatch.setattr("tvdd.io.limits.LAZY_BYTES", 0)
+    monkeypatch.setattr("tvdd.resources.available_memory", lambda: 2 * peak)
+    io.read(source, column="all")
+    monkeypatch.setattr("tvdd.resources.available_memory", lambda: peak)
+    with pytest.raises(InputError, match="memory is free"):
+        io.read(source, column="all")

@@ -36,7 +36,7 @@ def read_log(path: str | os.PathLike[str]) -> tuple[Record, ...]:
         if not set(COLUMNS) <= set(table.names):
             raise InputError(f"it is not an energy log: give a file with the columns {','.join(COLUMNS)}")
         columns = [table.numbers(table.names.index(name)).tolist() for name in COLUMNS]
-        return tuple(_record(*row) for row in zip(*columns, strict=True))
+        return tuple(_record(*row) for row in zip(*columns, strict=True) if not all(map(math.isnan, row)))
 
 
 def _record(iteration: float, seconds: float, energy: float, fidelity: float, tv: float, gap: float) -> Record:

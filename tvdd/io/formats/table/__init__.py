@@ -1,7 +1,8 @@
 """Signals in CSV, TSV and plain text. The output is the input with only the restored cells changed."""
 
 import csv
-from collections.abc import Iterable, Iterator, Sequence
+import heapq
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,17 +13,16 @@ from tvdd.arrays import Array
 from tvdd.errors import InputError, dimensions
 from tvdd.io.axes import CHANNEL, SPACE
 from tvdd.io.formats.plain import listed
-from tvdd.io.formats.table import parser
+from tvdd.io.formats.table import parser, rows
 from tvdd.io.formats.table.numerals import is_missing, is_number, parse_column
-from tvdd.io.formats.table.parser import Row, Table
+from tvdd.io.formats.table.parser import Table
+from tvdd.io.formats.table.rows import Row
 from tvdd.io.limits import check_memory
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import load
 
 DELIMITERS = {".csv": ",", ".tsv": "\t"}
 SNIFFED_BYTES = 1 << 14
-# Parsed into Python's strings and lists, a file of short lines grows about this many times.
-TEXT_EXPANSION = 30
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,6 @@ def probe(path: Path, selection: Selection) -> Header:
 
 
 def read(path: Path, selection: Selection) -> Picture:
-    check_memory((path.stat().st_size,), np.dtype(np.uint8), TEXT_EXPANSION)
     table = parser.read_table(path)
     whole = selection.column == "all" or selection.mask
     if len(table.rows) == 1 and (whole or selection.column is None):
@@ -56,8 +55,10 @@ def read(path: Path, selection: Selection) -> Picture:
     return Picture(
         values.ravel().copy() if is_signal else values.copy(),
         (SPACE,) if is_signal else (SPACE, SPACE if whole else CHANNEL),
-        notes=tuple(table.notes),
-        metadata=Metadata(native=Source(table, path.suffix.lower(), columns, values, points)),
+        notes=(*table.notes, *_row_names(table, selection.column)),
+        metadata=Metadata(
+            native=Source(table, path.suffix.lower(), columns, values, points), extras=_extras(table, columns)
+        ),
     )
 
 
@@ -65,9 +66,9 @@ def holds_numbers(path: Path) -> bool:
     """Whether a text file is a table rather than someone's notes, judged by its beginning."""
     try:
         with path.open("rb") as file:
-            text, _ = parser.decode(file.read(SNIFFED_BYTES))
-        lines = parser.split_lines(text.removeprefix(parser.BOM))
-        cells = [cell for row in parser.parse(lines, parser.find_delimiter(lines)) for cell in row.cells]
+            text, _ = rows.decode(file.read(SNIFFED_BYTES))
+        lines = rows.split_lines(text.removeprefix(rows.BOM))
+        cells = [cell for row in rows.parse(lines, rows.find_delimiter(lines)) for cell in row.cells]
     except (OSError, ValueError, csv.Error):
         return False
     count = sum(map(is_number, cells))
@@ -80,7 +81,7 @@ def check(picture: Picture) -> None:
             f"text holds a signal or one grey 2-D table, not this data of shape {dimensions(picture.shape)}: "
             "write NPY or TIFF"
         )
-    check_memory(picture.shape, picture.dtype, TEXT_EXPANSION)
+    check_memory(picture.shape, picture.dtype)
 
 
 def write(path: Path, picture: Picture, encoding: Encoding) -> None:
@@ -89,13 +90,25 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     source: Source | None = picture.metadata.native
     suffix = path.suffix.lower()
     if source is None or source.values.size != values.size:
-        lines = _join(_numerals(values.reshape(len(values), -1)), DELIMITERS.get(suffix, " "))
-        path.write_text("\n".join([*lines, ""]), "ascii", newline="\n")
+        with path.open("w", encoding="ascii", newline="\n") as file:
+            join = _joiner(DELIMITERS.get(suffix, " "))
+            file.writelines(join(_numerals(row)) + "\n" for row in values.reshape(len(values), -1))
         return
     table = source.table
     delimiter = table.delimiter if suffix == source.suffix else DELIMITERS.get(suffix, table.delimiter)
-    text = table.bom + _patch(source, values.reshape(source.values.shape), delimiter)
-    path.write_bytes(text.encode(table.encoding, "surrogateescape"))
+    with path.open("w", encoding=table.encoding, errors="surrogateescape", newline="") as file:
+        file.write(table.bom)
+        file.writelines(_patched(source, values.reshape(source.values.shape), delimiter))
+
+
+def _row_names(table: Table, column: str | None) -> list[str]:
+    if not table.unnamed or column in (None, "all") or column.replace(",", "").isdecimal():
+        return []
+    return ["the heading is shorter than the rows: took them to begin with row names, as R and pandas do"]
+
+
+def _extras(table: Table, columns: list[int]) -> tuple[str, ...]:
+    return ("the other columns",) * (len(table.rows[0].cells) > len(columns) and len(table.rows) > 1)
 
 
 def _one_row(table: Table) -> tuple[list[int], Array, list[str]]:
@@ -128,41 +141,45 @@ def _find_column(table: Table, name: str) -> int | None:
             matches = [column for column, cell in enumerate(heading) if fold(cell.strip()) == fold(name)]
             if len(matches) > 1:
                 raise InputError(f"several columns are named {name!r}: give `column` as a number, from 1")
+            if matches and table.delimiter == rows.SPACES and len(heading) > len(table.rows[0].cells):
+                raise InputError("its heading has more words than it has columns: give `column` as a number, from 1")
             if matches:
                 return matches[0]
     return int(name) - 1 if name.isdecimal() and 0 < int(name) <= table.numeric[-1] + 1 else None
 
 
-def _patch(source: Source, values: Array, delimiter: str) -> str:
+def _patched(source: Source, values: Array, delimiter: str) -> Iterator[str]:
     """The input's text with the changed cells rewritten. Other rows change only for a new delimiter."""
-    table = source.table
-    changed = (values != source.values) & ~(np.isnan(values) & np.isnan(source.values))
-    edits = {}
+    table, join, done = source.table, _joiner(delimiter), 0
+    edits: Iterable[Row] = _edited_rows(source, values)
     if delimiter != table.delimiter:
-        edits = {row.start: row for row in parser.parse(table.lines, table.delimiter)}
+        edits = heapq.merge(edits, rows.parse(table.lines, table.delimiter), key=lambda row: row.start)
+    for start, stop, cells in edits:
+        if start >= done:
+            yield from table.lines[done:start]
+            last, done = table.lines[stop - 1], stop
+            yield join(cells) + last[len(last.rstrip("\r\n")) :]
+    yield from table.lines[done:]
+
+
+def _edited_rows(source: Source, values: Array) -> Iterator[Row]:
+    """The rows in which a value has changed. A cell that stays missing keeps its spelling."""
+    changed = (values != source.values) & (np.isfinite(values) | np.isfinite(source.values))
     padding = [""] * (max(source.columns) + 1)
-    for row, texts, flags in zip(table.rows, _numerals(values), changed.tolist(), strict=True):
-        if any(flags):
-            cells = row.cells + padding[len(row.cells) :]
-            for column, point, text, flag in zip(source.columns, source.points, texts, flags, strict=True):
-                cells[column] = text.replace(".", point) if flag else cells[column]
-            edits[row.start] = Row(row.start, row.stop, cells)
-    lines = list(table.lines)
-    texts = _join([row.cells for row in edits.values()], delimiter)
-    for (start, stop, _), text in zip(edits.values(), texts, strict=True):
-        ending = lines[stop - 1][len(lines[stop - 1].rstrip("\r\n")) :]
-        lines[start:stop] = [text + ending, *[""] * (stop - start - 1)]
-    return "".join(lines)
+    for number in np.flatnonzero(changed.any(axis=1)):
+        row, texts, flags = source.table.rows[number], _numerals(values[number]), changed[number].tolist()
+        cells = row.cells + padding[len(row.cells) :]
+        for column, point, text, flag in zip(source.columns, source.points, texts, flags, strict=True):
+            cells[column] = text.replace(".", point) if flag else cells[column]
+        yield Row(row.start, row.stop, cells)
 
 
-def _numerals(values: Array) -> Iterator[list[str]]:
-    """Each row as the shortest text that reads back as the same values."""
-    rows = values if values.dtype.kind == "f" and values.dtype.itemsize < 8 else values.tolist()
-    return (list(map(str, row)) for row in rows)
+def _numerals(values: Array) -> list[str]:
+    """The shortest texts that read back as the same values."""
+    return list(map(str, values if values.dtype.kind == "f" and values.dtype.itemsize < 8 else values.tolist()))
 
 
-def _join(rows: Iterable[Sequence[str]], delimiter: str) -> list[str]:
-    """The rows as lines without their endings, quoted where they need it."""
-    lines: list[str] = []
-    csv.writer(SimpleNamespace(write=lines.append), delimiter=delimiter, lineterminator="\r\n").writerows(rows)
-    return [line[:-2] for line in lines]
+def _joiner(delimiter: str) -> Callable[[Sequence[str]], str]:
+    """From cells to a line without its ending, quoted where they need it."""
+    writer = csv.writer(SimpleNamespace(write=lambda line: line[:-2]), delimiter=delimiter, lineterminator="\r\n")
+    return writer.writerow

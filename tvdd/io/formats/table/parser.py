@@ -1,44 +1,32 @@
-"""Tables of numbers in text, as instruments, spreadsheets and people write them."""
+"""Tables of numbers as instruments, spreadsheets and people write them: which rows are data, and what names them."""
 
-import codecs
-import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+
+import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.errors import InputError
+from tvdd.io.formats.table import rows as text_rows
 from tvdd.io.formats.table.numerals import is_missing, is_number, parse_column
+from tvdd.io.formats.table.rows import BOM, SAMPLE_ROWS, SPREADSHEET_ERROR, Row
+from tvdd.io.limits import check_memory
 
-# The longer marks come first: that of UTF-32 begins with that of UTF-16.
-MARKED_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-8", "utf-16-le", "utf-16-be")
-BOM = "\ufeff"
-SPACES = " "
-DELIMITERS = ("\t", ";", "|", ",", SPACES)
-NO_DELIMITER = "\x1f"
-COMMENT_MARKS = ("#", "%", "//", "```")
-SAMPLE_ROWS = 200
-SPREADSHEET_ERROR = r"\s*#(N/A|DIV/0!|NUM!|VALUE!|REF!|NAME\?)"
 DAMAGED_NUMBER = re.compile(rf"^{SPREADSHEET_ERROR}|(^|\s)[-+~<>(]?\d+[.,]\d+")
 WHOLE_NUMBER = re.compile(r"(^|\s)[-+~<>(]?\d+[-)]?($|\s)")
 SUMMARY_LABELS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
-class Row(NamedTuple):
-    """The cells on ``lines[start:stop]``. A quoted cell may span lines."""
-
-    start: int
-    stop: int
-    cells: list[str]
-
-
 @dataclass(frozen=True)
 class Table:
-    """`lines` is the whole text. `headings` are the rows above the data, and `rows` the data."""
+    """`lines` is the whole text. `headings` are the rows above the data, and `rows` the data.
+
+    The file has no heading for the first `unnamed` columns. Here they have empty ones, so that the rest line up.
+    """
 
     lines: list[str]
     encoding: str
@@ -47,6 +35,7 @@ class Table:
     headings: list[Row]
     rows: list[Row]
     numeric: list[int]
+    unnamed: int
     notes: list[str]
 
     @property
@@ -65,83 +54,33 @@ class Table:
 
 
 def read_table(path: Path) -> Table:
-    text, encoding = decode(path.read_bytes())
-    lines = split_lines(text.removeprefix(BOM))
-    delimiter = find_delimiter(lines)
-    rows = list(parse(lines, delimiter))
-    numeric = _numeric_columns(rows[-SAMPLE_ROWS:]) or _numeric_columns(rows)
+    lines, encoding, bom = _read_lines(path)
+    delimiter = text_rows.find_delimiter(lines)
+    rows = list(text_rows.parse(lines, delimiter))
+    last_filled = list(islice((row for row in reversed(rows) if not row.is_empty), SAMPLE_ROWS))[::-1]
+    numeric = _numeric_columns(last_filled) or _numeric_columns(rows)
     if not numeric:
         raise InputError("it holds no column of numbers: save the signal with one number to a cell")
     first = _first_data_row(rows, numeric)
+    first += _counts_columns(rows[first:][:2])
     headings, data = rows[:first], _without_summaries(rows[:first], rows[first:])
     _check_widths(data, headings)
     notes = _notes(rows, first, data)
-    if not headings:
-        headings = _commented_heading(lines[: data[0].start], delimiter)
-    bom = BOM if text.startswith(BOM) else ""
-    return Table(lines, encoding, bom, delimiter, headings, data, numeric, notes)
+    headings = headings or text_rows.commented_heading(lines[: data[0].start], delimiter)
+    if unnamed := _unnamed_columns(headings, data):
+        width = max(len(heading.cells) for heading in headings)
+        headings = [h._replace(cells=[""] * unnamed + h.cells) if len(h.cells) == width else h for h in headings]
+    if len(numeric) > 1 and _counts_rows(headings, data):
+        numeric = numeric[1:]
+    return Table(lines, encoding, bom, delimiter, headings, data, numeric, unnamed, notes)
 
 
-def decode(data: bytes) -> tuple[str, str]:
-    """The text and its encoding. An unknown code page garbles names at worst, and is written back as is."""
-    for encoding in MARKED_ENCODINGS:
-        if data.startswith(BOM.encode(encoding)):
-            return data.decode(encoding), encoding
-    if 4 * (start := data[:256]).count(0) > len(start):
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-        return data.decode(encoding), encoding
-    try:
-        return data.decode(), "utf-8"
-    except UnicodeDecodeError:
-        return codecs.decode(data, "cp1252", "surrogateescape"), "cp1252"
-
-
-def split_lines(text: str) -> list[str]:
-    return re.findall(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]+", text)
-
-
-def parse(lines: Sequence[str], delimiter: str) -> Iterator[Row]:
-    """The rows that are neither blank nor comments."""
-    texts = ("" if _is_comment(line) else line.rstrip("\x1a") for line in lines)
-    if delimiter == SPACES:
-        texts = (text.replace("\t", " ").strip() for text in texts)
-    reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True, strict=False)
-    start = 0
-    for cells in reader:
-        # In a single column, an empty pair of quotes is how a missing value is told from a blank line.
-        if "".join(cells).strip() or lines[start].strip() == '""':
-            yield Row(start, reader.line_num, cells)
-        start = reader.line_num
-
-
-def find_delimiter(lines: Sequence[str]) -> str:
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
-        return declared[1]
-    sample = [line for line in lines[-SAMPLE_ROWS:] if line.strip() and not _is_comment(line)]
-    for delimiter in DELIMITERS:
-        rows = [row.cells for row in parse(sample, delimiter)]
-        split = [cells for cells in rows if len(cells) > 1 and any(map(is_number, cells))]
-        if split and 2 * len(split) >= sum(any(map(is_number, cells)) for cells in rows):
-            if delimiter != "," or not _commas_are_decimal(lines):
-                return delimiter
-            break
-    return NO_DELIMITER
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS) and not re.match(SPREADSHEET_ERROR, line)
-
-
-def _commas_are_decimal(lines: Sequence[str]) -> bool:
-    """Whether lines such as ``1,5`` are one number rather than two. Without evidence, they are two."""
-    texts = [row.cells[0].strip() for row in islice(parse(lines, NO_DELIMITER), 10 * SAMPLE_ROWS)]
-    first = next((index for index, text in enumerate(texts) if is_number(text)), len(texts))
-    numbers = [text for text in texts[first:] if not is_missing(text)]
-    if not numbers or not all(map(is_number, numbers)) or any("." in text for text in numbers):
-        return False
-    if first:
-        return "," not in texts[first - 1]
-    return any("," not in text or re.search(r",0\d|^-0,", text) for text in numbers)
+def _read_lines(path: Path) -> tuple[list[str], str, str]:
+    """The lines, their encoding and any byte-order mark, if memory can hold them as a table."""
+    check_memory((path.stat().st_size,), np.dtype(np.uint8), text_rows.TEXT_COPIES)
+    text, encoding = text_rows.decode(path.read_bytes())
+    check_memory((len(text),), np.dtype(np.uint8), text_rows.expansion(text))
+    return text_rows.split_lines(text.removeprefix(BOM)), encoding, BOM if text.startswith(BOM) else ""
 
 
 def _numeric_columns(rows: Sequence[Row]) -> list[int]:
@@ -173,7 +112,7 @@ def _first_data_row(rows: Sequence[Row], numeric: Sequence[int]) -> int:
         if len(rows[index].cells) <= numeric[-1] or set(cells) - {""} == {"-"}:  # A title, or units of none.
             return False
         if all(map(is_missing, cells)):
-            return index > 0 or not "".join(rows[index].cells).strip() or any(cells)
+            return index > 0 or rows[index].is_empty or any(cells)
         return any(DAMAGED_NUMBER.search(c) or (under_heading and WHOLE_NUMBER.search(c)) for c in cells)
 
     first = next(filter(is_clean, range(len(rows))), 0)
@@ -182,22 +121,55 @@ def _first_data_row(rows: Sequence[Row], numeric: Sequence[int]) -> int:
     return first
 
 
+def _counts_columns(rows: Sequence[Row]) -> bool:
+    """Whether the first of two rows is 0, 1, 2... with none above the row names, as pandas heads an array."""
+    if len(rows) < 2 or rows[1].cells[0].strip() != "0":
+        return False
+    numbers = list(map(str, range(len(rows[1].cells) - 1)))
+    return bool(numbers) and rows[0].cells in (numbers, ["", *numbers])
+
+
+def _counts_rows(headings: Sequence[Row], rows: Sequence[Row]) -> bool:
+    """Whether the first column only numbers the rows, under no heading, as R and pandas write it."""
+    start = rows[0].cells[0]
+    if not headings or headings[-1].is_empty or headings[-1].cells[0].strip() or start not in ("0", "1"):
+        return False
+    return all(row.cells[0] == str(number) for number, row in enumerate(rows, int(start)))
+
+
+def _unnamed_columns(headings: Sequence[Row], rows: Sequence[Row]) -> int:
+    """How many cells the heading is short of. R and pandas leave out those above the row names."""
+    heading = max((row.cells for row in headings), key=len, default=[])
+    width = len(rows[0].cells)
+    if heading and heading[-1].strip():  # The rows may end in a separator although the heading does not.
+        while width > len(heading) and not any("".join(row.cells[width - 1 :]).strip() for row in rows):
+            width -= 1
+    # A single cell above many is a title.
+    return max(0, width - len(heading)) if len(heading) > 1 or (heading and width == 2) else 0
+
+
 def _without_summaries(headings: Sequence[Row], rows: list[Row]) -> list[Row]:
-    """The data without repeated headings, and without totals or a note at the end."""
-    repeated = [row.cells for row in headings]
+    """The data without repeated headings, and without totals or a note at the end.
+
+    A row of empty cells is missing data, unless it is a sheet's spacing: before a total, or at the end of a
+    table that has such rows above its data too.
+    """
+    repeated = [row.cells for row in headings if not row.is_empty]
+    is_spaced = len(repeated) < len(headings)
     rows = [row for row in rows if row.cells not in repeated]
     while len(rows) > 1:
         label, *rest = rows[-1].cells
         is_note = len(rows[0].cells) > 1 and not "".join(rest).strip() and len(label.split()) > 2
-        if not is_note and label.strip(" :").lower() not in SUMMARY_LABELS:
+        if not (is_note or label.strip(" :").lower() in SUMMARY_LABELS or (is_spaced and rows[-1].is_empty)):
             break
+        is_spaced = True
         rows.pop()
     return rows
 
 
 def _check_widths(rows: Sequence[Row], headings: Sequence[Row]) -> None:
     """A row with a cell too many has its numbers under the wrong names."""
-    usual = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    usual = Counter(len(row.cells) for row in rows if not row.is_empty).most_common(1)[0][0]
     width = max([usual, *(len(row.cells) for row in headings[-1:])])
     for row in rows:
         if "".join(row.cells[width:]).strip():
@@ -213,8 +185,3 @@ def _notes(rows: Sequence[Row], first: int, data: Sequence[Row]) -> list[str]:
     if plain and len(rows) == first + len(data):
         return []
     return [f"took {len(data)} rows of data from lines {data[0].start + 1} to {data[-1].stop}"]
-
-
-def _commented_heading(lines: Sequence[str], delimiter: str) -> list[Row]:
-    """NumPy and gnuplot put the names in the last comment."""
-    return list(parse([line.lstrip("#%/ ") for line in lines if _is_comment(line)][-1:], delimiter))
