@@ -9,7 +9,7 @@ import numpy as np
 
 from tvdd.arrays import Array, Box, Readable, from_intensity, full_scale, to_intensity
 from tvdd.errors import InputError
-from tvdd.io import levels
+from tvdd.io import levels, previews
 from tvdd.io.formats import Format
 from tvdd.io.levels import Levels, Survey
 from tvdd.io.missing import Missing, absent, marker, stepped_aside
@@ -51,7 +51,7 @@ class Storage:
 
     def placeholder(self) -> Picture:
         """The picture that will be written, with zeros for samples."""
-        metadata = self.source.metadata
+        metadata = previews.removed(self.source.metadata)
         return self.source.replace(
             samples=blank(self.source.shape, self.dtype),
             missing=self.source.missing if self.is_plain and self._declares_nodata else None,

@@ -19,7 +19,7 @@ def probe(path: Path, selection: Selection) -> Header:
 
 
 def read(path: Path, selection: Selection) -> Picture:
-    return pillow.read_with(BmpImageFile, path)
+    return pillow.picture_of(pillow.load_with(BmpImageFile, path))
 
 
 def check(picture: Picture) -> None:

@@ -1,9 +1,12 @@
 """JPEG."""
 
+import dataclasses
+import struct
 from pathlib import Path
 
 from PIL.JpegImagePlugin import JpegImageFile
 
+from tvdd.io import previews
 from tvdd.io.formats import pillow
 from tvdd.io.formats.flat import check_flat, pixels_of
 from tvdd.io.picture import Encoding, Header, Picture, Selection
@@ -11,6 +14,7 @@ from tvdd.io.picture import Encoding, Header, Picture, Selection
 DEFAULT_QUALITY = 95
 MAX_SIDE = 65_500
 MAX_SEGMENT_BYTES = 65_504
+IPTC = 0x404
 
 
 def probe(path: Path, selection: Selection) -> Header:
@@ -18,7 +22,14 @@ def probe(path: Path, selection: Selection) -> Header:
 
 
 def read(path: Path, selection: Selection) -> Picture:
-    return pillow.read_with(JpegImageFile, path).replace(lossy=True)
+    image = pillow.load_with(JpegImageFile, path)
+    picture, info = pillow.picture_of(image), image.info
+    caption = info.get("photoshop", {}).get(IPTC, b"")
+    native = {"comment": info.get("comment"), "extra": _caption_segment(caption)}
+    extras = ("the comment",) * ("comment" in info) + ("IPTC",) * bool(caption)
+    dropped = ("the further pictures in it, such as previews and gain maps",) * ("mp" in info)
+    metadata = dataclasses.replace(picture.metadata, native=native, extras=extras, dropped=dropped)
+    return picture.replace(metadata=metadata, lossy=True)
 
 
 def check(picture: Picture) -> None:
@@ -36,6 +47,15 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
         "JPEG",
         quality=encoding.quality or DEFAULT_QUALITY,
         subsampling="4:4:4",
-        comment=picture.metadata.native,
+        **picture.metadata.native or {},
         **options,
     )
+
+
+def _caption_segment(iptc: bytes) -> bytes:
+    """Photoshop's segment with IPTC alone. Its other resources are settings and thumbnails."""
+    if not 0 < len(iptc) < MAX_SEGMENT_BYTES:
+        return b""
+    body = b"Photoshop 3.0\x008BIM" + struct.pack(">HxxI", IPTC, len(iptc)) + previews.clean_binary(iptc)
+    body += bytes(len(body) % 2)
+    return b"\xff\xed" + (len(body) + 2).to_bytes(2) + body

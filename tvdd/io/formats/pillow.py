@@ -3,6 +3,7 @@
 Each opens its own Pillow class rather than `Image.open`, whose limit on pixels is below that of real scans.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -24,26 +25,32 @@ def probe_with(opener: type[ImageFile.ImageFile], path: Path) -> Header:
     return Header((image.height, image.width, channels)[: 3 if channels > 1 else 2], np.dtype("u1"), channels)
 
 
-def read_with(opener: type[ImageFile.ImageFile], path: Path) -> Picture:
+def load_with(opener: type[ImageFile.ImageFile], path: Path) -> Image.Image:
     with path.open("rb") as file:
         image: Image.Image = opener(file)
         if (frames := getattr(image, "n_frames", 1)) > 1:
             raise several_frames(frames)
         image.load()
-    info = image.info
-    dpi = valid_spacing(info.get("dpi", (0, 0)))
-    metadata = Metadata(
-        icc=info.get("icc_profile"),
-        exif=info.get("exif", b"").removeprefix(exif.PREFIX) or None,
-        xmp=info.get("xmp"),
-        dpi=(dpi[0], dpi[1]) if dpi else None,
-        native=info.get("comment"),
-    )
+    return image
+
+
+def picture_of(image: Image.Image) -> Picture:
+    metadata = metadata_of(image.info)
     if image.mode not in COLORS:
         image = image.convert("RGB")
     # Pillow's bool pixels are bytes of 255, which NumPy does not expect.
     pixels = np.asarray(image.convert("L")) > 0 if image.mode == "1" else np.asarray(image)
     return exif.upright(from_pixels(pixels, COLORS[image.mode], metadata))
+
+
+def metadata_of(info: Mapping[Any, Any]) -> Metadata:
+    dpi = valid_spacing(info.get("dpi", (0, 0)))
+    return Metadata(
+        icc=info.get("icc_profile"),
+        exif=info.get("exif", b"").removeprefix(exif.PREFIX) or None,
+        xmp=info.get("xmp"),
+        dpi=(dpi[0], dpi[1]) if dpi else None,
+    )
 
 
 def to_image(pixels: Array, color: Color | None) -> Image.Image:

@@ -1,6 +1,7 @@
 """PNG. libpng codes the pixels, since Pillow drops the low byte of 16-bit colour. Chunks are carried here."""
 
 import io
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import imagecodecs
 import numpy as np
 
 from tvdd.arrays import Array
+from tvdd.io import previews
 from tvdd.io.errors import damaged
 from tvdd.io.formats import exif
 from tvdd.io.formats.flat import check_flat, pixels_of, several_frames
@@ -25,7 +27,10 @@ INCHES_PER_METRE = 1 / 0.0254
 CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type; a palette is expanded
 # Chunks that stay true when the pixels change.
 CARRIED = {b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt", b"tIME", b"oFFs", b"sCAL", b"pHYs"}
-XMP_START = b"XML:com.adobe.xmp\0\0\0\0\0"
+TEXTS = (b"tEXt", b"zTXt", b"iTXt")
+XMP_KEYWORD = b"XML:com.adobe.xmp"
+# ImageMagick keeps other formats' metadata as text: a name, a length and hexadecimal digits, on lines of their own.
+RAW_PROFILE = b"Raw profile type "
 
 
 def probe(path: Path, selection: Selection) -> Header:
@@ -101,12 +106,12 @@ def _metadata(chunks: list[Chunk]) -> Metadata:
     if (density := named.get(b"pHYs", b""))[8:] == b"\1":
         across, down = struct.unpack(">IIx", density)
         dpi = (across / INCHES_PER_METRE, down / INCHES_PER_METRE)
-    xmp = next((body for kind, body in chunks if kind == b"iTXt" and body.startswith(XMP_START)), None)
-    carried = [(k, body) for k, body in chunks if k in CARRIED and body != xmp and not (k == b"pHYs" and dpi)]
+    xmp = next((chunk for chunk in chunks if chunk[0] in TEXTS and chunk[1].startswith(XMP_KEYWORD + b"\0")), None)
+    carried = [chunk for chunk in chunks if chunk[0] in CARRIED and chunk != xmp and not (chunk[0] == b"pHYs" and dpi)]
     return Metadata(
         icc=icc,
         exif=named.get(b"eXIf", b"").removeprefix(exif.PREFIX) or None,
-        xmp=xmp and xmp.removeprefix(XMP_START),
+        xmp=xmp and _text(*xmp),
         dpi=dpi,
         native=carried,
     )
@@ -121,5 +126,32 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
     if metadata.exif:
         yield b"eXIf", metadata.exif
     if metadata.xmp:
-        yield b"iTXt", XMP_START + metadata.xmp
-    yield from metadata.native or ()
+        yield b"iTXt", XMP_KEYWORD + bytes(5) + metadata.xmp
+    for kind, body in metadata.native or ():
+        yield _without_previews(kind, body) if kind in TEXTS else (kind, body)
+
+
+def _text(kind: bytes, body: bytes) -> bytes:
+    """What follows a text chunk's keyword, unpacked. Nothing if it is damaged."""
+    text = body.partition(b"\0")[2]
+    is_packed = kind == b"zTXt" or (kind == b"iTXt" and text.startswith(b"\1"))
+    text = text[2:].split(b"\0", 2)[-1] if kind == b"iTXt" else text[is_packed:]
+    try:
+        return zlib.decompressobj().decompress(text, MAX_PROFILE_BYTES) if is_packed else text
+    except zlib.error:
+        return b""
+
+
+def _without_previews(kind: bytes, body: bytes) -> Chunk:
+    keyword, text = body.partition(b"\0")[0], _text(kind, body)
+    if keyword.startswith(RAW_PROFILE) and (
+        profile := re.fullmatch(rb"(\s*\S+\s+\d+\n)((?:\s*[\da-fA-F]{2})*+)\s*", text)
+    ):
+        start, mark, rest = bytes.fromhex(profile[2].decode()).partition(exif.PREFIX)
+        data = previews.clean_binary(start) + mark + previews.clean_exif(rest)
+        cleaned = text if data == start + mark + rest else profile[1] + data.hex("\n", -36).encode() + b"\n"
+    else:
+        cleaned = previews.clean_binary(text)
+    if cleaned == text:
+        return kind, body
+    return (b"iTXt", keyword + bytes(5) + cleaned) if kind == b"iTXt" else (b"tEXt", keyword + b"\0" + cleaned)

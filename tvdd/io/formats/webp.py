@@ -16,7 +16,7 @@ def probe(path: Path, selection: Selection) -> Header:
 
 
 def read(path: Path, selection: Selection) -> Picture:
-    return pillow.read_with(WebPImageFile, path).replace(lossy=_is_lossy(path.read_bytes()))
+    return pillow.picture_of(pillow.load_with(WebPImageFile, path)).replace(lossy=_is_lossy(path.read_bytes()))
 
 
 def check(picture: Picture) -> None:
