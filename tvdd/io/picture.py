@@ -161,9 +161,10 @@ class Picture(Geometry):
         """The picture with physical values for samples, for formats whose own readers give those."""
         if scale.is_identity:
             return self.replace(scale=Scale())
-        missing = self.missing and Missing(
-            self.missing.value, Mapped(self.samples, functools.partial(equals, self.missing.value))
-        )
+        if missing := self.missing:
+            marked = Mapped(self.samples, functools.partial(equals, missing.value))
+            where = marked if missing.where is None else Union(self.samples, (marked, missing.where))
+            missing = Missing(missing.value, where)
         return self.replace(
             samples=Mapped(self.samples, scale.unpack),
             missing=missing,

@@ -83,7 +83,7 @@ FORMATS = (
     Format("mat", "matlab", (".mat",), ("bool", *NUMBERS), ("key",)),
     Format("csv", "table", (".csv", ".tsv", ".txt", ".dat"), REALS, ("column",)),
     Format("cfl", "bart", (".cfl", ".hdr"), ("complex64",)),
-    Format("h5", "hdf5", (".h5", ".hdf5"), options=("key",)),
+    Format("h5", "hdf5", (".h5", ".hdf5"), options=("key",), holds=("nodata",)),
     Format("nifti", "nifti", (".nii", ".nii.gz", ".img"), NUMBERS, holds=("steps", "affine", "scale")),
     Format("zarr", "zarr_store", (".zarr", ".ome.zarr"), options=("key",), holds=("steps", "labels")),
 )

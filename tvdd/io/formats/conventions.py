@@ -16,13 +16,15 @@ from tvdd.io.views import Mapped
 
 FILL, MISSING, SLOPE, OFFSET = "_FillValue", "missing_value", "scale_factor", "add_offset"
 VALID = ("valid_range", "valid_min", "valid_max")
+MARKERS = (FILL, MISSING)
 STATISTICS = ("actual_range", "actual_min", "actual_max")
+ATTRIBUTES = (*MARKERS, SLOPE, OFFSET, *VALID, *STATISTICS, "units", "axis")
 # Coordinates in single precision are evenly spaced only to about this share of a step.
 EVEN = 1e-2
 
 
 def missing_of(samples: Readable, attributes: Mapping[str, Any]) -> Missing | None:
-    given = [value for name in (FILL, MISSING) for value in np.ravel(attributes.get(name, [])).tolist()]
+    given = [value for name in MARKERS for value in np.ravel(attributes.get(name, [])).tolist()]
     values = list(dict.fromkeys(v for v in given if isinstance(v, int | float) and not math.isnan(v)))
     if not values:
         return Missing(math.nan) if given and samples.dtype.kind == "f" else None
@@ -36,6 +38,12 @@ def scale_of(attributes: Mapping[str, Any]) -> Scale | None:
         return None
     slope, offset = (float(np.ravel(attributes.get(name, usual))[0]) for name, usual in ((SLOPE, 1), (OFFSET, 0)))
     return Scale(slope or 1.0, offset)
+
+
+def decoded(picture: Picture, attributes: Mapping[str, Any]) -> Picture:
+    """The picture as xarray gives it: with its missing values known, and in physical units."""
+    picture = picture.replace(missing=missing_of(picture.samples, attributes))
+    return picture.unpacked(scale) if (scale := scale_of(attributes)) else picture
 
 
 def axis_of(name: object, coordinates: Any = None, attributes: Mapping[str, Any] | None = None) -> Axis:
@@ -56,10 +64,10 @@ def updated(attributes: Mapping[str, Any], picture: Picture, encoding: Encoding)
     kept = {name: value for name, value in attributes.items() if name not in STATISTICS}
     if not encoding.renumbering.is_identity:
         kept = {name: value for name, value in kept.items() if name not in (*VALID, SLOPE, OFFSET)}
-        if picture.scale and not picture.scale.is_identity:
-            kept |= {SLOPE: float(picture.scale.slope), OFFSET: float(picture.scale.offset)}
+    if picture.scale and not picture.scale.is_identity and not {SLOPE, OFFSET} & kept.keys():
+        kept |= {SLOPE: float(picture.scale.slope), OFFSET: float(picture.scale.offset)}
     if picture.missing and picture.missing.value is not None:
-        names = [name for name in (FILL, MISSING) if name in kept] or [FILL]
+        names = [name for name in MARKERS if name in kept] or [FILL]
         kept |= dict.fromkeys(names, picture.dtype.type(picture.missing.value).item())
     return kept
 

@@ -1,14 +1,16 @@
 """What the formats that hold plain arrays share."""
 
+import gzip
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal, cast
 
 import numpy as np
 
 from tvdd.arrays import Readable
 from tvdd.errors import InputError, dimensions
+from tvdd.io.axes import directions
 from tvdd.io.picture import Header, Picture, Selection
 from tvdd.io.views import Rearranged, WithAlpha, boxes
 
@@ -28,6 +30,27 @@ class Variable:
 def array_of(picture: Picture) -> Readable:
     """The samples, with any transparency as the last channel."""
     return picture.samples if picture.alpha is None else WithAlpha(picture.samples, picture.alpha)
+
+
+def planes_last(picture: Picture, channels_last: bool = False) -> Readable:
+    """The array of any format in the order of most: channels, slices, rows, columns. Or the channels last."""
+    array, named = array_of(picture), directions(picture.axes)
+    ordered = [named[letter] for letter in "tzyx" if letter in named]
+    space = [axis for axis in picture.spatial_axes if axis not in ordered] + ordered
+    channels = [axis for axis in range(len(array.shape)) if axis not in space]
+    return Rearranged(array, tuple(space + channels if channels_last else channels + space))
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
+
+
+def open_stream(path: Path, mode: Literal["rb", "wb"]) -> IO[bytes]:
+    """A file's bytes, through gzip if its content says so or, for a new file, its suffix."""
+    if is_gzipped(path) if mode == "rb" else path.suffix.lower() == ".gz":
+        return cast(IO[bytes], gzip.GzipFile(path, mode, compresslevel=1, mtime=0))
+    return path.open(mode)
 
 
 def write_row_major(file: IO[bytes], array: Readable, dtype: np.dtype[Any]) -> None:

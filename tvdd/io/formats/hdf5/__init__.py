@@ -1,0 +1,130 @@
+"""HDF5. A ``kspace`` dataset is read as fastMRI lays it out: slices × [coils] × height × width."""
+
+import dataclasses
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.errors import InputError, dimensions
+from tvdd.io.axes import COIL, INDEPENDENT, SPACE, Axis
+from tvdd.io.formats import conventions
+from tvdd.io.formats.hdf5 import datasets, links
+from tvdd.io.formats.hdf5.datasets import describe, open_file, values_of
+from tvdd.io.formats.plain import Variable, array_of, choose
+from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
+from tvdd.io.views import copy
+
+KSPACE, MASK, RECONSTRUCTION, ACQUISITION = "kspace", "mask", "reconstruction", "ismrmrd_header"
+
+
+def probe(path: Path, selection: Selection) -> Header:
+    with open_file(path) as file:
+        return describe(file[_choose(file, selection)])
+
+
+def read(path: Path, selection: Selection) -> Picture:
+    with open_file(path) as file:
+        dataset = file[name := _choose(file, selection)]
+        values = values_of(dataset)
+        extras = ("the other datasets",) * any(item != dataset for _, item in links.walk(file))
+        metadata = Metadata(
+            native=Variable(path.absolute(), name, values.shape),
+            extras=extras + ("the attributes",) * bool(file.attrs or dataset.attrs),
+            dropped=("the lossy compression",) * datasets.is_lossy(dataset),
+        )
+        picture = conventions.decoded(Picture(values, _axes(dataset), metadata=metadata), _attributes(dataset))
+        if name != KSPACE or values.dtype.kind != "c" or values.ndim not in (3, 4):
+            return picture
+        return picture.replace(
+            axes=(INDEPENDENT, *[COIL] * (values.ndim == 4), SPACE, SPACE),
+            sampling_mask=_sampling_mask(file, values.shape),
+        )
+
+
+def check(picture: Picture) -> None:
+    links.library()
+
+
+def write(path: Path, picture: Picture, encoding: Encoding) -> None:
+    source: Variable | None = picture.metadata.native
+    array = array_of(picture)
+    header = Header(array.shape, array.dtype)
+    if source and not encoding.from_kspace:
+        with datasets.replacement(path, source.path, source.name, header) as dataset:
+            _fill(dataset, picture, encoding)
+        return
+    path.write_bytes(_acquisition(source.path) if source else datasets.empty_file())
+    with datasets.extended(path, header.nbytes) as file:
+        _fill(file.create_dataset(RECONSTRUCTION, array.shape, array.dtype), picture, encoding)
+
+
+def _choose(file: Any, selection: Selection) -> str:
+    """A path to the dataset. `key` may be any path to it, or to a group in which there is no doubt."""
+    key = (selection.key or "").strip("/")
+    named = links.find(file, key) if key else None
+    if isinstance(named, links.library().Group):
+        found, selection = dict(links.walk(named, f"{key}/")), dataclasses.replace(selection, key=None)
+    else:
+        found = dict(links.walk(file)) | ({key: named} if getattr(named, "shape", None) else {})
+        selection = dataclasses.replace(selection, key=key or None)
+    # What a broken link led to may well be the data, so nothing is taken in its place unless it is named.
+    lost = [name for name, dataset in found.items() if dataset is None]
+    if lost and found.get(key) is None and not any(found.get(name) for name in (KSPACE, RECONSTRUCTION)):
+        raise links.broken(file, key if key in lost else lost[0])
+    arrays = {name: describe(item) for name, item in found.items() if item and (name == key or not item.is_scale)}
+    return choose(arrays, selection, preferred=(KSPACE, RECONSTRUCTION))
+
+
+def _attributes(dataset: Any) -> dict[str, Any]:
+    """Those that say what the values mean, with text as text."""
+    found = {name: dataset.attrs[name] for name in conventions.ATTRIBUTES if name in dataset.attrs}
+    return {
+        name: value.decode(errors="replace") if isinstance(value, bytes) else value for name, value in found.items()
+    }
+
+
+def _axes(dataset: Any) -> tuple[Axis, ...]:
+    """From the labels and the scales of its dimensions, which is how netCDF and xarray name them."""
+
+    def axis(dimension: Any) -> Axis:
+        if not len(dimension):
+            return conventions.axis_of(dimension.label)
+        scale = dimension[0]
+        return conventions.axis_of(dimension.label or scale.name.rpartition("/")[2], scale, _attributes(scale))
+
+    return tuple(map(axis, dataset.dims))
+
+
+def _fill(dataset: Any, picture: Picture, encoding: Encoding) -> None:
+    copy(array_of(picture), dataset)
+    old = _attributes(dataset)
+    new = conventions.updated(old, picture, encoding)
+    for name in old.keys() - new.keys():
+        del dataset.attrs[name]
+    for name, value in new.items():
+        if value is not old.get(name):
+            dataset.attrs[name] = np.array(value, dataset.dtype) if name in conventions.MARKERS else value
+
+
+def _acquisition(path: Path) -> bytes:
+    """What a reconstruction takes over from the file of its k-space, as a file of its own."""
+    with open_file(path) as original, links.library().File(image := io.BytesIO(), "w") as file:
+        links.copy_attributes(original, file)
+        if links.find(original, ACQUISITION) is not None:
+            original.copy(ACQUISITION, file)
+    return image.getvalue()
+
+
+def _sampling_mask(file: Any, shape: tuple[int, ...]) -> Array | None:
+    dataset = links.find(file, MASK)
+    if not isinstance(dataset, links.library().Dataset):
+        return None
+    if tuple(size for size in dataset.shape if size > 1) not in (shape[-1:], shape[-2:]):
+        raise InputError(
+            f"its mask is {dimensions(dataset.shape)} and its k-space {dimensions(shape)}: "
+            "store a mask with one value per column"
+        )
+    return values_of(dataset).squeeze() != 0
