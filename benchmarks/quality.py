@@ -17,7 +17,7 @@ import tvdd
 from benchmarks import quality_cases as cases
 from benchmarks.quality_cases import channel_axis, eight_bit, psnr
 from tvdd.arrays import Array
-from tvdd.model.operators.blur import named_psf
+from tvdd.model.psf import NamedPsf
 
 GROUPS = {"fitted": cases.FITTED, "others": cases.OTHERS}
 OPENCV = importlib.util.find_spec("cv2") is not None
@@ -66,7 +66,7 @@ def masked(draw: Callable[..., Array], size: float) -> Damage:
 
 
 def blurry(name: str, level: float) -> Damage:
-    psf = named_psf(name, (1.0, 1.0), (99, 99))
+    psf = NamedPsf.of(name, (1.0, 1.0), (99, 99)).drawn()
     return lambda scene: Case(*cases.blurred(scene, psf, level), psf / psf.sum())
 
 

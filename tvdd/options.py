@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # The command line reads this module for --help, which must n
 Method = Literal["primal-dual", "sequential", "parallel"]
 Regularizer = Literal["tv", "anisotropic", "tgv"]
 Noise = Literal["gaussian", "impulse", "poisson"]
+Boundary = Literal["free", "periodic", "reflect"]
 Origin = Literal["center", "corner"]
 
 # A sweep of the paper's methods cannot be interrupted. The default is 4, and nothing is gained long before this.

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from tests import oracle
 from tests.images import complex_blocky, scattered
-from tvdd.model.operators.blur import Blur
+from tvdd.model.operators.blur import Blur, CosineBlur, FreeBlur, MirroredBlur
 from tvdd.model.operators.coils import Coils
 from tvdd.model.operators.fourier import Fourier, to_centre, to_corner
 from tvdd.model.operators.matrix import Matrix
@@ -30,7 +30,10 @@ OPERATORS = {
     "coils on lines": lambda shape: Coils(
         np.broadcast_to(sampled(shape[-1:]), shape), complex_blocky((2, *shape)), True
     ),
-    "blur": lambda shape: Blur(np.random.default_rng(0).random(shape[::-1]), shape, channels=2),
+    "blur": lambda shape: FreeBlur(np.random.default_rng(0).random((1, *shape[::-1])), shape, channels=2),
+    "periodic blur": lambda shape: Blur(np.random.default_rng(0).random((2, *shape[::-1])), shape, channels=2),
+    "mirrored blur": lambda shape: MirroredBlur(np.random.default_rng(0).random((1, *shape[::-1])), shape, 1),
+    "even mirrored blur": lambda shape: CosineBlur(np.ones((1, *[5] * len(shape))), shape, channels=1),
     "matrix": lambda shape: Matrix(complex_blocky((5, int(np.prod(shape)))), shape, True, True),
 }
 

@@ -5,7 +5,7 @@ from scipy import ndimage, signal
 import tvdd
 from tests import oracle
 from tests.images import blocky, psnr
-from tvdd.model.operators.blur import named_psf
+from tvdd.model.psf import NamedPsf
 
 
 @pytest.mark.parametrize("regularizer", ["tv", "anisotropic"])
@@ -40,7 +40,7 @@ def test_borders_do_not_ring():
 
 def test_named_functions():
     def psf(text, weights=(1, 1)):
-        return named_psf(text, weights, (99, 99))
+        return NamedPsf.of(text, weights, (99, 99)).drawn()
 
     dot = np.pad([[1.0]], [(3, 3), (6, 6)])
     gaussian = psf("gaussian:1.5", (0.5, 1))

@@ -1,5 +1,7 @@
 """Deblurring with a known point-spread function."""
 
+import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Literal, Unpack
 
@@ -7,17 +9,25 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tvdd.arrays import Array, Readable, crop
-from tvdd.errors import InputError, dimensions
+from tvdd.errors import warn
 from tvdd.model.linear import LinearProblem
-from tvdd.model.operators.blur import Blur, named_psf
+from tvdd.model.operators.blur import Blur, blur_kind, grid_of
+from tvdd.model.psf import trimmed
 from tvdd.model.regularizer import Regularizer
-from tvdd.model.samples import to_channels
-from tvdd.options import Options
+from tvdd.model.samples import Samples, to_channels
+from tvdd.options import Boundary, Options, Settings, check_choice
 from tvdd.restore.arguments import given_alpha, image_samples, loaded, readable
-from tvdd.restore.linear import SECOND_ORDER, check_memory, linear_settings, restore
+from tvdd.restore.linear import SECOND_ORDER, check_memory, floor_of, linear_settings, restore
+from tvdd.restore.psfs import blurred_axes, channel_psfs
 from tvdd.restore.stacks import SliceAxis, Stack
 from tvdd.result import Result
+from tvdd.slices import renumbered
 from tvdd.tuning.deblurring import deblurring_alpha
+
+# A free border is worth a word when it multiplies the unknowns by this much, and makes at least that many.
+COSTLY_BORDER, COSTLY_SIZE = 3, 1 << 12
+# So is a result in which this share of the values is negative by more than that share of the largest.
+MANY_NEGATIVE, CLEARLY_NEGATIVE = 0.05, 1e-3
 
 
 def deblur(
@@ -27,12 +37,12 @@ def deblur(
     *,
     channel_axis: int | None = None,
     slice_axis: SliceAxis = None,
+    psf_axes: int | Sequence[int] | None = None,
+    boundary: Boundary = "free",
+    nonnegative: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Undo a known blur, by minimising ``‖psf * u − image‖² + 2α·TV(u)``.
-
-    u reaches as far past the borders as the blur does, so nothing is assumed about them. The energy is that
-    of the larger u, and the result's image is the part that was in view.
 
     Parameters
     ----------
@@ -41,9 +51,18 @@ def deblur(
     psf
         The point-spread function, centred at ``n // 2`` and scaled here to sum to 1; or
         ``"gaussian:SIGMA"``, ``"disk:RADIUS"`` or ``"motion:LENGTH,ANGLE"``.
-        With fewer axes than the image, it blurs the last ones.
+        With one more axis than `psf_axes`, it has a function for each channel, where the image has its channels.
     alpha
         Larger is smoother. ``"auto"`` chooses it from the noise.
+    psf_axes
+        The image's axes that are blurred, in the order of the function's own. By default, all the spatial ones.
+        A function with fewer axes blurs the last of them, as a disk or a motion does the last two.
+    boundary
+        What lies beyond the borders. With ``"free"`` it is solved for too: the energy is that of the larger u,
+        and the result is the part that was in view. With ``"periodic"`` the image repeats, and with
+        ``"reflect"`` it is mirrored.
+    nonnegative
+        Allow no negative value in u.
     **options
         See `Options`. `tol` is 1e-3 by default.
 
@@ -54,26 +73,57 @@ def deblur(
     """
     settings = linear_settings("deblur", options, sliced=slice_axis is not None)
     chosen = given_alpha(alpha, zero=False)
+    check_choice("boundary", boundary, Boundary)
     if slice_axis is not None:
         stack = Stack.like(image := readable(image, "image"), channel_axis, slice_axis, settings.out)
-        one = partial(deblur, psf=psf, alpha=alpha, channel_axis=stack.slice_channel_axis)
+        axes = blurred_axes(psf_axes, stack.shape, [stack.channel_axis, *stack.axes])
+        model = {"channel_axis": stack.slice_channel_axis, "boundary": boundary, "nonnegative": nonnegative}
+        one = partial(deblur, psf=psf, alpha=alpha, psf_axes=[renumbered(axis, stack.axes) for axis in axes], **model)
         need = LinearProblem.memory_need(*stack.slice_size, settings)
         return stack.restore(lambda take: partial(one, take(image)), options, need)
     samples = image_samples(image, channel_axis, settings)
-    check_memory(samples.shape, samples.channels, settings)
+    floor = floor_of(nonnegative, samples.channels, samples.array.dtype.kind == "c", settings)
     regularizer = Regularizer.of(settings, len(samples.shape), SECOND_ORDER)
-    given = named_psf(psf, regularizer.weights, samples.shape) if isinstance(psf, str) else loaded(psf, "psf")
-    kernel = _normalised(given, samples.shape)
+    axes = blurred_axes(psf_axes, tuple(samples.array.shape), [samples.channel_axis])
+    psfs = channel_psfs(psf, axes, samples, regularizer.weights, partial(_check_size, samples, boundary, settings))
+    if not isinstance(psf, str) and boundary != "periodic":
+        psfs = trimmed(psfs)
+    blur = _blur(psfs, samples, boundary, settings)
     blurred = to_channels(loaded(image, "image"), samples.channel_axis)
-    blur = Blur(kernel, samples.shape, samples.channels)
-    chosen = chosen or deblurring_alpha(blurred, kernel)
-    problem = LinearProblem(blur, blurred.astype(float), chosen, regularizer)
-    return restore(problem, settings, lambda sharp: samples.arrange(crop(sharp, blur.view).astype(blurred.dtype)))
+    chosen = chosen or deblurring_alpha(blurred, psfs)
+    problem = LinearProblem(blur, blurred.astype(float), chosen, regularizer, floor=floor)
+
+    def arrange(scene: Array) -> Array:
+        sharp = crop(scene, blur.view).astype(blurred.dtype)
+        if samples.array.dtype.kind != "c":
+            _note_negatives(sharp, blurred)
+        return samples.arrange(sharp)
+
+    return restore(problem, settings, arrange)
 
 
-def _normalised(psf: Array, shape: tuple[int, ...]) -> Array:
-    if psf.ndim > len(shape):
-        raise InputError(f"the `psf` is {dimensions(psf.shape)} and the image {dimensions(shape)}: give it fewer axes")
-    if psf.dtype.kind == "c" or psf.sum(dtype=float) <= 1e-9 * np.abs(psf).sum(dtype=float):
-        raise InputError("the `psf` must be real with a positive sum: draw it light on dark")
-    return psf.reshape((1,) * (len(shape) - psf.ndim) + psf.shape) / psf.sum(dtype=float)
+def _blur(psfs: Array, samples: Samples, boundary: Boundary, settings: Settings) -> Blur:
+    _check_size(samples, boundary, settings, psfs.shape[1:])
+    blur = blur_kind(boundary, psfs)(psfs, samples.shape, samples.channels)
+    unknowns, pixels = math.prod(blur.shape), math.prod(samples.shape)
+    if unknowns >= max(COSTLY_BORDER * pixels, COSTLY_SIZE):
+        warn(
+            f"the `psf` is so large that its free border makes {unknowns / pixels:.1f} times as many unknowns: "
+            "`boundary` periodic or reflect would be much faster"
+        )
+    return blur
+
+
+def _check_size(samples: Samples, boundary: Boundary, settings: Settings, spans: tuple[int, ...]) -> None:
+    grid = samples.shape if boundary == "periodic" else grid_of(samples.shape, spans)
+    largest = max(grid, spans, key=math.prod)
+    remedy = "crop the `psf`" + ("" if boundary == "periodic" else ", set `boundary` to periodic")
+    check_memory(
+        largest, samples.channels, settings, remedy if math.prod(largest) > 1.5 * math.prod(samples.shape) else ""
+    )
+
+
+def _note_negatives(sharp: Array, blurred: Array) -> None:
+    share = np.count_nonzero(sharp < -CLEARLY_NEGATIVE * sharp.max()) / sharp.size
+    if share >= MANY_NEGATIVE and blurred.min() >= 0:
+        warn(f"{share:.0%} of the result is negative, and none of the input: `nonnegative` would likely be sharper")

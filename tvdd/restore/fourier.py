@@ -13,7 +13,7 @@ from tvdd.model.samples import from_channels
 from tvdd.options import Options, Origin, Settings, check_number
 from tvdd.resources import usable_cores
 from tvdd.restore.arguments import check_out, check_space, given_alpha
-from tvdd.restore.linear import SECOND_ORDER, check_memory, linear_settings, restore
+from tvdd.restore.linear import SECOND_ORDER, check_memory, floor_of, linear_settings, restore
 from tvdd.restore.measurements import Measurements
 from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take
 from tvdd.result import Result
@@ -26,6 +26,7 @@ def cs_recover(
     alpha: float | Literal["auto"] = "auto",
     *,
     real: bool = False,
+    nonnegative: bool = False,
     maps: ArrayLike | Literal["auto"] | None = None,
     origin: Origin = "center",
     trajectory: ArrayLike | None = None,
@@ -47,6 +48,8 @@ def cs_recover(
         Larger is smoother. ``"auto"`` follows the data's scale.
     real
         Solve for a real image instead of a complex one.
+    nonnegative
+        Allow no negative value in the image. It needs `real`.
     maps
         Coil sensitivities with coils first, or ``"auto"`` to estimate them from the fully measured centre.
         Either way `kspace` then has coils first too, and the image is multiplied by each before F.
@@ -77,9 +80,11 @@ def cs_recover(
     settings = linear_settings("cs_recover", options, sliced=slice_axis is not None)
     chosen = given_alpha(alpha, zero=False)
     sigma = None if sigma is None else check_number("sigma", sigma)
+    floor = floor_of(nonnegative, 1, not real, settings)
     given = Measurements.of(kspace, mask, maps, origin, trajectory, shape, slice_axis)
     if slice_axis is not None:
-        return _recover_slices(partial(cs_recover, alpha=alpha, real=real, sigma=sigma), given, real, options)
+        one = partial(cs_recover, alpha=alpha, real=real, nonnegative=nonnegative, sigma=sigma)
+        return _recover_slices(one, given, real, options)
     size, precision = given.image_shape, given.kspace.real.dtype
     check_space(size, settings)
     check_out(settings.out, size, not real)
@@ -89,7 +94,7 @@ def cs_recover(
         sensitivities = scan.estimated_maps()
     operator, data = scan.model(sensitivities, real, settings.workers or usable_cores())
     chosen = chosen or recovery_alpha(operator, data, sigma)
-    problem = LinearProblem(operator, data, chosen, Regularizer.of(settings, len(size), SECOND_ORDER))
+    problem = LinearProblem(operator, data, chosen, Regularizer.of(settings, len(size), SECOND_ORDER), floor=floor)
     return restore(problem, settings, lambda image: from_channels(image.astype(precision), not real))
 
 

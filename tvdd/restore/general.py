@@ -14,7 +14,7 @@ from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import from_channels
 from tvdd.options import Options, check_number
 from tvdd.restore.arguments import check_out, check_space, loaded
-from tvdd.restore.linear import SECOND_ORDER, check_memory, linear_settings, restore
+from tvdd.restore.linear import SECOND_ORDER, check_memory, floor_of, linear_settings, restore
 from tvdd.result import Result
 
 
@@ -25,6 +25,7 @@ def solve(
     *,
     shape: int | Sequence[int],
     real: bool = False,
+    nonnegative: bool = False,
     **options: Unpack[Options],
 ) -> Result:
     """Minimise ``‖Tu − data‖² + 2α·TV(u)`` for any linear T.
@@ -40,6 +41,8 @@ def solve(
         The image's shape.
     real
         Keep the image real although T or the data is complex.
+    nonnegative
+        Allow no negative value in the image, which must be real.
     **options
         See `Options`. `tol` is 1e-3 by default.
 
@@ -69,5 +72,6 @@ def solve(
         values.astype(complex if complex_data else float),
         alpha,
         Regularizer.of(settings, len(sizes), SECOND_ORDER),
+        floor=floor_of(nonnegative, 1, is_complex, settings),
     )
     return restore(problem, settings, lambda image: from_channels(image.astype(precision), is_complex))

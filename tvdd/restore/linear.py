@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from scipy import fft
 
 from tvdd.arrays import Array
@@ -29,13 +30,24 @@ def linear_settings(task: str, options: Mapping[str, Any], sliced: bool = False)
     return settings
 
 
-def check_memory(shape: tuple[int, ...], channels: int, settings: Settings) -> None:
+def check_memory(shape: tuple[int, ...], channels: int, settings: Settings, remedy: str = "") -> None:
     needed = LinearProblem.memory_need(shape, channels, settings)
     if not fits(needed, settings.memory):
         raise InputError(
             f"this job couples the whole image and needs about {format_size(needed)} of memory: "
-            "raise `memory`, or restore it slice by slice"
+            f"raise `memory`, {remedy and remedy + ', '}or restore it slice by slice"
         )
+
+
+def floor_of(nonnegative: bool, channels: int, is_complex: bool, settings: Settings) -> Array | None:
+    """The problem's floor, from the `nonnegative` argument."""
+    if not nonnegative:
+        return None
+    if is_complex:
+        raise InputError("`nonnegative` needs a real image: leave it out, or set `real` where the task has it")
+    if settings.method != "primal-dual":
+        raise InputError(f"`method` {settings.method} does not support `nonnegative`: use primal-dual")
+    return np.zeros(channels)
 
 
 def restore(problem: LinearProblem, settings: Settings, arrange: Callable[[Array], Array]) -> Result:

@@ -12,133 +12,168 @@ import math
 
 import numpy as np
 
-from tvdd.arrays import Array, whole
-from tvdd.engines.memory import MemoryEngine, memory_plan
+from tvdd.arrays import Array
 from tvdd.engines.workers import Workers
+from tvdd.model import certificate
 from tvdd.model.energy import Energy
-from tvdd.model.linear import LinearProblem, inner
-from tvdd.model.pointwise import PointwiseProblem
-from tvdd.model.samples import Samples
-from tvdd.model.survey import Survey
+from tvdd.model.fidelity import SQUARED_ERROR
+from tvdd.model.linear import LinearProblem
+from tvdd.model.samples import per_channel
 from tvdd.options import Settings
 from tvdd.solvers.data_steps import data_step
 from tvdd.solvers.loop import Monitor
 from tvdd.solvers.precision import precisions
-from tvdd.solvers.step_sizes import constant_steps
+from tvdd.solvers.repair import repaired, slack_of
+from tvdd.solvers.smoothing import Smoother
 
 MAX_ITER = 20_000
 LOG_EVERY = 10
-MOST_REPAIRS = 12
 # Chosen by the work to a certified gap on a phantom, a head scan, an 8-coil brain and a blurred photograph.
-# τ‖T‖² grows by this much an iteration, to its final value. A large start would throw u off where T is ill-conditioned.
-TAU_GROWTH = 4.0
-RELAXATION = 1.7
-INNER_STEPS, MOST_INNER_STEPS = 24, 384
+RELAXATION = 1.6
+INNER_SIZE = 0.7
+LEAST_STEPS = 8
+MOST_EFFORT = 16
 # The data step multiplies rounding errors by τ, so a smaller α than this needs double precision.
 LEAST_SINGLE_ALPHA = 2e-5
 # So does a ‖T‖ beyond this factor of 1, whose fourth power turns up in the bound.
 SINGLE_NORM = 1e4
+# Under a floor, an offset is only taken off from this many times the range on, so that zeros stay exact.
+FAR_OFFSET = 10
 
 
 def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monitor: Monitor) -> Array:
     """Return the image, channels first. If single precision stalls short of `tol`, go on in double."""
-    image = problem.operator.first_guess(problem.data)
-    scale = float(np.abs(image).max()) or 1.0
-    relative_alpha = problem.alpha / problem.operator.gain**2 / scale
-    single = relative_alpha > LEAST_SINGLE_ALPHA and 1 / SINGLE_NORM < problem.operator.norm < SINGLE_NORM
+    centred, offset, image = _centred(problem)
+    scale = _range(image) or 1.0
+    unit, image, norm = centred.divided(scale), image / scale, problem.operator.norm
+    relative_alpha = unit.alpha / problem.operator.gain**2
+    single = relative_alpha > LEAST_SINGLE_ALPHA and 1 / SINGLE_NORM < norm < SINGLE_NORM
     for dtype in precisions(settings.tol, relative_alpha, single):
         monitor.status = None
-        iteration = _Iteration(problem, (image / scale).astype(dtype), scale, settings, workers)
+        iteration = _Iteration(unit, image.astype(dtype), scale, settings, workers)
         _iterate(iteration, monitor)
-        image = iteration.image.astype(float) * scale
+        image = iteration.image
         if monitor.status != "stalled":
             break
-    return image
+    return problem.feasible(image.astype(float) * scale + per_channel(offset, image, float))
+
+
+def _centred(problem: LinearProblem) -> tuple[LinearProblem, Array, Array]:
+    """The problem less an offset, which would only cost digits; that offset; and the first guess."""
+    if problem.fidelity is SQUARED_ERROR:
+        centred = problem.less(offset := problem.best_levels())
+        guess = centred.feasible(problem.operator.first_guess(centred.data))
+        if centred.floor is None or centred.floor.min() < -FAR_OFFSET * _range(guess):
+            return centred, offset, guess
+        return problem, 0 * offset, guess + per_channel(offset, guess, float)
+    guess = problem.feasible(problem.operator.first_guess(problem.data))
+    return problem, np.zeros(len(guess)), guess
+
+
+def _range(image: Array) -> float:
+    return float(np.ptp(image.reshape(len(image), -1), axis=1).max())
 
 
 def _iterate(iteration: "_Iteration", monitor: Monitor) -> None:
     """A bound costs as much as ten iterations, so ask for one only when it may end the run, or rarely."""
     if not monitor.history:
-        monitor.log(0, iteration.energy())
+        monitor.log(0, iteration.first_energy(monitor.tol))
     asked, due = monitor.iteration, 0.0
     while monitor.status is None:
         count = min(LOG_EVERY, monitor.remaining)
         iteration.advance(count)
         now, energy = monitor.iteration + count, iteration.energy()
-        settled = abs(energy.total - monitor.history[-1].energy) <= monitor.tol / 2 * energy.total
-        ask = (settled and now >= due) or now >= 2 * asked + 30 or count == monitor.remaining
-        if ask:
-            repairs = MOST_REPAIRS if settled else min(MOST_REPAIRS, now // 20)
-            energy = dataclasses.replace(energy, lower_bound=iteration.lower_bound(monitor.tol, repairs))
-        monitor.log(count, energy)
+        energies = [record.energy for record in monitor.history[-2:]] + [energy.total]
+        settled = _left_to_gain(energies) <= monitor.tol / 3 * energy.total
+        ask = (settled and now >= due) or now >= 2 * asked + 100 or count == monitor.remaining
+        monitor.log(count, iteration.bounded(energy, monitor.tol) if ask else energy)
         if ask and monitor.status is None:
             gap = monitor.excess / energy.total
             # The further the gap is from `tol`, the longer until it is worth asking again.
-            wait = 0.1 + min(0.9, 0.1 * math.log2(gap / max(monitor.tol, 1e-16)))
+            wait = 0.1 + min(0.9, 0.15 * math.log2(gap / max(monitor.tol, 1e-16)))
             asked, due = now, now * (1 + wait) if settled else due
-            if gap < 0.5 and repairs == MOST_REPAIRS and monitor.stagnant and not iteration.try_harder():
+            if gap < 0.5 and monitor.stagnant and not iteration.try_harder():
                 monitor.status = "stalled"
 
 
+def _left_to_gain(energies: list[float]) -> float:
+    """A guess, if the falls go on shrinking by the same factor. Early ones shrink fastest, hence the limit."""
+    *earlier, last = np.abs(np.diff(energies))
+    return float(last / np.clip(earlier[0] / last - 1, 1, 6) if earlier and last else last)
+
+
 class _Iteration:
-    """The method's state, for the problem scaled so that images have unit range. `image` is ũ."""
+    """The method's state, for a problem whose images have unit range. Energies are for `scale` times those."""
 
     def __init__(
         self, problem: LinearProblem, start: Array, scale: float, settings: Settings, workers: Workers
     ) -> None:
-        self._alpha, self._scale = problem.alpha, scale
-        self._problem = dataclasses.replace(problem, data=problem.data / scale, alpha=problem.alpha / scale)
-        self._data = data_step(self._problem, start)
-        self._final_tau, self._zoom = self._data.smoothing / self._problem.alpha, 1.0
-        self._tau, self._growth = 0.0, TAU_GROWTH / problem.operator.gain**2
-        self._inner_steps = INNER_STEPS
-        self.image, self._u = start, start.copy()
-
-        # The TV step is a denoising problem, with new data each time. This survey leaves it unscaled.
-        ones = np.ones(len(start))
-        survey = Survey(-ones / 2, ones / 2, 0 * ones, start[0].size * ones)
-        self._smoothing = PointwiseProblem(
-            Samples(start, 0),
-            survey,
-            whole(start.shape[1:]),
-            self._data.smoothing,
-            problem.regularizer,
-            dtype=start.dtype,
-        )
-        plan = memory_plan(self._smoothing, settings, workers.threads, INNER_STEPS)
-        self._engine = MemoryEngine(self._smoothing, plan, workers)
+        self._problem, self._scale, self._unit = problem, scale, scale**problem.fidelity.degree
+        self._data, self._smoother = data_step(problem, start), Smoother(problem, start, settings, workers)
+        self._tau, self._effort = 0.0, 1
+        self._growth = self._data.growth / problem.operator.gain**2
+        self.image, self._u = start, start.copy()  # ũ and u.
+        self._flat = problem.operator.constant(problem.best_levels())
+        self._flat_energy = self._energy(problem.misfit(self._flat), 0.0, 0.0, np.finfo(float))
 
     def advance(self, count: int) -> None:
-        steps = constant_steps(self._smoothing, self._inner_steps**-0.5, self._inner_steps)
+        final_tau = self._data.smoothing / self._problem.alpha
         for _ in range(count):
-            self._tau = min(self._tau + self._growth, self._final_tau)
-            # Denoising with a smaller α is denoising a magnified image with the same one.
-            before, self._zoom = self._zoom, self._final_tau / self._tau
-            self._engine.set_data(self._zoom * self._u - self._final_tau * self._data.force(), self._zoom / before)
-            self._engine.advance(steps)
-            self.image = self._engine.gather("image") / self._zoom
+            self._tau = min(self._tau + self._growth, final_tau)
+            steps = self._effort * max(LEAST_STEPS, round(self._data.inner_steps * math.sqrt(self._tau / final_tau)))
+            self._smoother.step(self._u, self._data.force(), self._tau, steps, INNER_SIZE * steps**-0.5)
+            self.image = self._smoother.image()
             move = self.image - self._u
             self._data.update(self.image + move, self._tau, RELAXATION)
-            self._u += RELAXATION * move
+            move *= RELAXATION
+            self._u += move
 
     def try_harder(self) -> bool:
         """Take more inner steps. False in single precision, whose rounding is the likelier cause."""
-        self._inner_steps = min(2 * self._inner_steps, MOST_INNER_STEPS)
+        self._effort = min(2 * self._effort, MOST_EFFORT)
         return self.image.dtype == np.float64
 
     def energy(self) -> Energy:
-        problem, scale, sums = self._problem, self._scale, self._engine.measure()
-        noise = problem.regularizer.rounding * float(np.finfo(self.image.dtype).eps)
-        rounding = noise * problem.alpha * sums.steepness / self._zoom + noise**2 * inner(problem.data, problem.data)
-        fidelity, certified = problem.fidelity(self.image), problem.regularizer.second_order is None
-        return Energy(
-            fidelity * scale**2, sums.tv * scale / self._zoom, self._alpha, 0.0, rounding * scale**2, certified
-        )
+        sums, unit = self._smoother.measure(), self._smoother.unit
+        misfit = self._problem.misfit(self.image)
+        return self._energy(misfit, sums.tv * unit, sums.steepness * unit, np.finfo(self.image.dtype))
 
-    def lower_bound(self, tol: float, repairs: int) -> float:
-        """Certain for TV. For TGV it is the estimate that `Energy` describes."""
-        problem, dual = self._problem, self._engine.gather("dual") / self._final_tau
-        if problem.regularizer.second_order is None:
-            return problem.lower_bound(self._data.dual(), dual, tol, repairs) * self._scale**2
-        slope_residual = 2 * self._engine.measure().residual / self._final_tau / self._zoom
-        return (problem.estimated_minimum(self.image, self._data.dual(), dual) - slope_residual) * self._scale**2
+    def first_energy(self, tol: float) -> Energy:
+        """Where α is so large that the minimiser is constant, one Poisson solve shows it."""
+        problem, energy = self._problem, self.energy()
+        if self._flat_energy.total > energy.total or not energy.certified:
+            return energy
+        dual = problem.fidelity.dual(problem.operator.forward(self._flat), problem.data)
+        force = problem.operator.adjoint(dual)
+        mean = np.broadcast_to(force.mean(tuple(range(1, force.ndim)), keepdims=True), force.shape)
+        slack = None if problem.floor is None else np.maximum(mean, 0)
+        bound = certificate.lower_bound(problem, dual, np.zeros((force.ndim - 1, *force.shape)), slack)
+        return self._with_bound(energy, bound, tol)
+
+    def bounded(self, energy: Energy, tol: float) -> Energy:
+        """With a bound that is certain for TV. For TGV it is the estimate that `Energy` describes."""
+        problem, smoother, dual = self._problem, self._smoother, self._data.dual()
+        if energy.certified:
+            duals = repaired(problem, smoother, self.image, dual, tol, self._effort)
+            return self._with_bound(energy, certificate.lower_bound(problem, *duals), tol)
+        field, dual = problem.alpha * smoother.field(), np.minimum(dual, problem.fidelity.ceiling)
+        mismatch = problem.regularizer.divergence(field) - self._data.force()
+        slack = slack_of(problem, self.image, mismatch, self._tau)
+        slope_residual = 2 * problem.alpha * smoother.unit * smoother.measure().residual
+        estimate = certificate.estimated_minimum(problem, self.image, dual, field, slack) - slope_residual
+        return dataclasses.replace(energy, lower_bound=estimate * self._unit)
+
+    def _with_bound(self, energy: Energy, bound: float, tol: float) -> Energy:
+        """If the bound certifies the best constant, and that is better than the iterate, it becomes the image."""
+        bound, flat = bound * self._unit, self._flat_energy
+        if flat.total <= min(energy.total, max(bound / (1 - tol), flat.rounding)):
+            self.image, energy = self._flat, flat
+        return dataclasses.replace(energy, lower_bound=bound)
+
+    def _energy(self, misfit: float, tv: float, steepness: float, precision: np.finfo) -> Energy:
+        problem, unit = self._problem, self._unit
+        noise = problem.regularizer.rounding * float(precision.eps)
+        rounding = noise * problem.alpha * steepness + problem.fidelity.rounding(problem.data, noise)
+        rounding += (certificate.ROUNDING * problem.removed) ** 2
+        alpha, certified = problem.alpha * unit / self._scale, problem.regularizer.second_order is None
+        return Energy(misfit * unit, tv * self._scale, alpha, 0.0, rounding * unit, certified)

@@ -1,9 +1,23 @@
 """What a solver asks of an operator."""
 
+import functools
+import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
 
 from tvdd.arrays import Array
+from tvdd.model.fidelity import inner
+from tvdd.model.samples import per_channel
 from tvdd.model.survey import Map, in_turn
+
+
+class Constant(NamedTuple):
+    """The value of each channel in a constant image, and what T makes of it."""
+
+    levels: Array
+    seen: Array
 
 
 class Operator(ABC):
@@ -38,10 +52,25 @@ class Operator(ABC):
         """Data y whose T*y is nearly this image, as far as T sees it."""
         return self.forward(image) / self.norm**2
 
-    def round_trip(self, image: Array) -> Array:
-        """T* of `lift`."""
-        return self.normal(image) / self.norm**2
-
     def first_guess(self, data: Array) -> Array:
         """Where the default method starts."""
         return self.adjoint(data) / self.norm**2
+
+    def constant(self, levels: Array) -> Array:
+        """The image with one value in each channel."""
+        image = np.empty((self.channels, *self.shape))
+        image[...] = per_channel(levels, image, float)
+        return image
+
+    @functools.cached_property
+    def constants(self) -> list[Constant]:
+        """An orthonormal basis of what T makes of constant images."""
+        basis: list[Constant] = []
+        for levels in np.eye(self.channels):
+            seen = self.forward(self.constant(levels))
+            for earlier in basis:
+                share = inner(seen, earlier.seen)
+                levels, seen = levels - share * earlier.levels, seen - share * earlier.seen
+            if (length := math.sqrt(inner(seen, seen))) > 1e-12 * self.norm * math.sqrt(math.prod(self.shape)):
+                basis.append(Constant(levels / length, seen / length))
+        return basis

@@ -1,103 +1,167 @@
-"""Blur by a point-spread function."""
+"""Blur by a point-spread function, under each assumption about what lies beyond the border.
 
-import functools
-import math
+Each is a filter on a periodic grid, of which the data is the first corner: T = crop ∘ filter ∘ extend.
+A function has channels first, one for all or one for each, and its centre at ``n // 2``.
+"""
 
 import numpy as np
 from scipy import fft
 
 from tvdd.arrays import Array, Box, crop, whole
-from tvdd.errors import InputError
 from tvdd.model.operators.base import Operator
+from tvdd.options import Boundary
 
-# A named function is drawn on this many points per pixel along each axis.
-SUBSAMPLES = 16
+# `lift` makes up for the frequencies' loss of power down to this share. From 0.01 to 0.1 the bounds are alike.
+WEAK = 0.03
 
 
 class Blur(Operator):
-    """Convolution, keeping only the pixels that the function covers in full.
+    """The image repeats beyond its borders. `view` is the part of the unknown image that the data shows.
 
-    The unknown image is larger than the blurred one by the function's reach, as the scene was. So nothing is
-    assumed about what lies beyond the border, and nothing wraps around. `view` is the part that was in view.
+    `power` bounds TT* at each frequency of the grid. The transforms leave out the axes that are not blurred.
     """
 
-    def __init__(self, psf: Array, blurred_shape: tuple[int, ...], channels: int) -> None:
-        self.shape = tuple(size + span - 1 for size, span in zip(blurred_shape, psf.shape, strict=True))
-        self.channels = channels
-        self.view: Box = tuple(
-            slice((span - 1) // 2, (span - 1) // 2 + size) for size, span in zip(blurred_shape, psf.shape, strict=True)
-        )
-        self._padded = tuple(fft.next_fast_len(size, real=True) for size in self.shape)
-        # With the function's last sample at the origin, the pixels to keep come first.
-        placed = np.zeros(self._padded)
-        placed[tuple(slice(span) for span in psf.shape)] = psf
-        self.transfer = fft.rfftn(np.roll(placed, [1 - span for span in psf.shape], tuple(range(psf.ndim))))
-        self.norm = float(np.abs(self.transfer).max())
-        self._blurred_shape = blurred_shape
+    def __init__(self, psf: Array, seen: tuple[int, ...], channels: int) -> None:
+        self.seen, self.channels, self._spans = seen, channels, psf.shape[1:]
+        self.shape, self.grid = seen, self._grid()
+        self.view: Box = whole(seen)
+        self._axes = [axis + 1 for axis, span in enumerate(self._spans) if span > 1] or [len(seen)]
+        self._lengths = [self.grid[axis - 1] for axis in self._axes]
+        transfer = self._transfer(psf)
+        self.power = self._copies() * np.abs(transfer) ** 2
+        self.norm = float(np.sqrt(self.power.max()))
+        single = transfer.astype(np.complex64 if transfer.dtype.kind == "c" else np.float32)
+        self._filters = {values.dtype: (values, values.conj()) for values in (transfer, single)}
 
     def forward(self, image: Array) -> Array:
-        return self._filter(image, self.transfer, self._blurred_shape)
+        return crop(self.invert(self.blurred(image)), whole(self.seen))
 
     def adjoint(self, data: Array) -> Array:
-        return self._filter(data, self.transfer.conj(), self.shape)
+        return self.gathered(self.transform(data))
+
+    def lift(self, image: Array) -> Array:
+        spectrum = self.blurred(image) if self.grid == self.seen else self.transform(self.forward(image))
+        spectrum *= (1 / (self.power + WEAK * self.norm**2)).astype(image.dtype)
+        return crop(self.invert(spectrum), whole(self.seen))
 
     def first_guess(self, data: Array) -> Array:
         borders = [(side.start, size - side.stop) for side, size in zip(self.view, self.shape, strict=True)]
         return np.pad(data, [(0, 0), *borders], "edge")
 
+    def blurred(self, image: Array) -> Array:
+        """The spectrum of the blurred image, on the whole grid."""
+        spectrum = self.transform(image)
+        spectrum *= self._filters[spectrum.dtype][0]
+        return spectrum
+
+    def gathered(self, spectrum: Array) -> Array:
+        """The adjoint of `blurred`."""
+        return crop(self.invert(spectrum * self._filters[spectrum.dtype][1]), whole(self.shape))
+
     def transform(self, values: Array) -> Array:
-        """To the frequencies of `transfer`, padding with zeros."""
-        return fft.rfftn(values, self._padded)
+        """To the grid's frequencies, padding with zeros."""
+        return fft.rfftn(values, self._lengths, self._axes)
 
     def invert(self, spectrum: Array) -> Array:
-        return fft.irfftn(spectrum, self._padded)
+        """This may overwrite the spectrum."""
+        return fft.irfftn(spectrum, self._lengths, self._axes, overwrite_x=True)
 
-    def _filter(self, values: Array, transfer: Array, kept: tuple[int, ...]) -> Array:
-        spectrum = self.transform(values)
-        spectrum *= transfer.astype(spectrum.dtype, copy=False)
-        return crop(self.invert(spectrum), whole(kept))
+    def _grid(self) -> tuple[int, ...]:
+        return self.seen
 
+    def _transfer(self, psf: Array) -> Array:
+        pairs = list(zip(self.grid, self._spans, strict=True))
+        placed = np.zeros([len(psf), *(size if span > 1 else 1 for size, span in pairs)])
+        places = [(np.arange(span) - self._origin(span)) % size for size, span in pairs]
+        np.add.at(placed, np.ix_(range(len(psf)), *places), psf)  # A function longer than the grid wraps around.
+        return self.transform(placed)
 
-def named_psf(text: str, weights: tuple[float, ...], shape: tuple[int, ...]) -> Array:
-    """The function for ``gaussian:SIGMA``, ``disk:RADIUS`` or ``motion:LENGTH,ANGLE``, not yet normalised.
+    def _origin(self, span: int) -> int:
+        """Which of the function's samples is put at the grid's origin."""
+        return span // 2
 
-    Lengths are in samples of the finest axis. The angle is in degrees, anticlockwise from the horizontal.
-    """
-    kind, _, values = text.partition(":")
-    try:
-        size, *rest = map(float, values.split(","))
-    except ValueError:
-        size, rest = math.nan, []
-    if size > max(shape):
-        raise InputError(f"{text} is wider than the image: give a smaller size")
-    if size > 0 and kind == "gaussian" and not rest:
-        offsets = [np.arange(-(reach := math.ceil(4 * size * w)), reach + 1) / w for w in weights]
-        return functools.reduce(np.multiply.outer, [np.exp(-0.5 * (x / size) ** 2) for x in offsets])
-    if size > 0 and kind == "disk" and not rest:
-        return _disk(size, weights[-2:])
-    if size > 0 and kind == "motion" and len(rest) == 1 and math.isfinite(rest[0]):
-        return _motion(size, math.radians(rest[0]), weights[-2:])
-    raise InputError(
-        f"{text!r} is not a point-spread function: give gaussian:SIGMA, disk:RADIUS or motion:LENGTH,ANGLE, "
-        "such as gaussian:1.5"
-    )
+    def _copies(self) -> int:
+        """How often a pixel is on the grid, at most."""
+        return 1
 
 
-def _disk(radius: float, weights: tuple[float, ...]) -> Array:
-    """The share of each pixel that the disk covers."""
-    reaches = [math.ceil(radius * weight - 0.5) for weight in weights]
-    fine = (np.arange(SUBSAMPLES) + 0.5) / SUBSAMPLES - 0.5
-    squares = [(np.add.outer(np.arange(-r, r + 1), fine) / w) ** 2 for r, w in zip(reaches, weights, strict=True)]
-    distances = functools.reduce(np.add.outer, squares)
-    return (distances <= max(radius**2, distances.min())).mean(axis=tuple(range(1, 2 * len(weights), 2)))
+class _PaddedBlur(Blur):
+    """The grid has room for the function's reach, so nothing wraps around."""
+
+    def _grid(self) -> tuple[int, ...]:
+        return grid_of(self.seen, self._spans)
+
+    def _origin(self, span: int) -> int:
+        return span - 1  # So the pixels to keep come first.
 
 
-def _motion(length: float, angle: float, weights: tuple[float, ...]) -> Array:
-    """The share of a centred line that lies in each pixel."""
-    direction = np.array([-math.sin(angle), math.cos(angle)] if len(weights) == 2 else [1.0]) * weights
-    count = math.ceil(length * SUBSAMPLES)
-    pixels = np.rint(np.outer(direction, length * ((np.arange(count) + 0.5) / count - 0.5))).astype(int)
-    reaches = np.abs(pixels).max(axis=1)
-    psf = np.zeros(2 * reaches + 1)
-    np.add.at(psf, tuple(pixels + reaches[:, np.newaxis]), 1)
-    return psf
+class FreeBlur(_PaddedBlur):
+    """Nothing is assumed: the unknown image is larger than the data by the function's reach, as the scene was."""
+
+    def __init__(self, psf: Array, seen: tuple[int, ...], channels: int) -> None:
+        super().__init__(psf, seen, channels)
+        self.shape = tuple(size + span - 1 for size, span in zip(seen, self._spans, strict=True))
+        starts = [(span - 1) // 2 for span in self._spans]
+        self.view = tuple(slice(start, start + size) for start, size in zip(starts, seen, strict=True))
+
+
+class MirroredBlur(_PaddedBlur):
+    """The image is mirrored at its borders, the outermost pixels included."""
+
+    def blurred(self, image: Array) -> Array:
+        return super().blurred(np.pad(image, [(0, 0), *self._margins], "symmetric"))
+
+    def gathered(self, spectrum: Array) -> Array:
+        image = self.invert(spectrum * self._filters[spectrum.dtype][1])
+        for axis, ((before, _), sources) in enumerate(zip(self._margins, self._sources, strict=True), start=1):
+            layers = np.moveaxis(image, axis, 0)
+            for place, source in enumerate(sources + before):
+                if place != source:
+                    layers[source] += layers[place]
+            image = np.moveaxis(layers[before : before + self.shape[axis - 1]], 0, axis)
+        return image
+
+    @property
+    def _margins(self) -> list[tuple[int, int]]:
+        return [((span - 1) // 2, span // 2) for span in self._spans]
+
+    @property
+    def _sources(self) -> list[Array]:
+        """Along each axis, the pixel that each place of the extended image shows."""
+        return [
+            np.pad(np.arange(size), ends, "symmetric") for size, ends in zip(self.shape, self._margins, strict=True)
+        ]
+
+    def _copies(self) -> int:
+        return int(np.prod([np.bincount(sources).max() for sources in self._sources]))
+
+
+class CosineBlur(Blur):
+    """The same as `MirroredBlur` for a function that is even along every axis. Cosines are then its eigenvectors."""
+
+    def transform(self, values: Array) -> Array:
+        return fft.dctn(values, axes=self._axes)
+
+    def invert(self, spectrum: Array) -> Array:
+        return fft.idctn(spectrum, axes=self._axes, overwrite_x=True)
+
+    def _transfer(self, psf: Array) -> Array:
+        for axis in self._axes:
+            size, span = self.seen[axis - 1], psf.shape[axis]
+            cosines = np.cos(np.pi * np.outer(np.arange(size), np.arange(span) - span // 2) / size)
+            psf = np.moveaxis(np.tensordot(cosines, psf, (1, axis)), 0, axis)
+        return np.ascontiguousarray(psf)
+
+
+def grid_of(seen: tuple[int, ...], spans: tuple[int, ...]) -> tuple[int, ...]:
+    """A shape with room for the image and the function's reach, on which transforms are fast."""
+    pairs = zip(seen, spans, strict=True)
+    return tuple(size if span == 1 else fft.next_fast_len(size + span - 1, real=True) for size, span in pairs)
+
+
+def blur_kind(boundary: Boundary, psf: Array) -> type[Blur]:
+    if boundary != "reflect":
+        return FreeBlur if boundary == "free" else Blur
+    odd = all(span % 2 for span in psf.shape[1:])
+    even = all(np.abs(psf - np.flip(psf, axis)).max() <= 1e-12 * psf.max() for axis in range(1, psf.ndim))
+    return CosineBlur if odd and even else MirroredBlur

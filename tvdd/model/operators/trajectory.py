@@ -35,9 +35,6 @@ class Trajectory(CoilArray):
     def lift(self, image: Array) -> Array:
         return self.forward(image) / self.crowding
 
-    def round_trip(self, image: Array) -> Array:
-        return self.adjoint(self.lift(image))
-
     def first_guess(self, data: Array) -> Array:
         """The gridding reconstruction. Single precision is enough to start from, once the data is scaled."""
         peak = float(np.abs(data).max()) or 1.0

@@ -3,20 +3,22 @@
 from collections.abc import Callable
 
 from tvdd.arrays import Array
+from tvdd.model.fidelity import KULLBACK_LEIBLER
 from tvdd.model.linear import LinearProblem
 from tvdd.model.operators.base import Operator
 from tvdd.model.operators.blur import Blur
 from tvdd.model.operators.coils import Coils
 from tvdd.model.operators.trajectory import Trajectory
 from tvdd.solvers.data_steps.base import DataStep
-from tvdd.solvers.data_steps.blur import BlurStep
+from tvdd.solvers.data_steps.blur import blur_step
 from tvdd.solvers.data_steps.density import DensityStep
+from tvdd.solvers.data_steps.photons import PhotonStep
 from tvdd.solvers.data_steps.plain import CoilStep, PlainStep
 
 # An operator takes the entry of its nearest class.
 STEPS: dict[type, Callable[[LinearProblem, Array], DataStep]] = {
     Operator: PlainStep,
-    Blur: BlurStep,
+    Blur: blur_step,
     Coils: CoilStep,
     Trajectory: DensityStep,
 }
@@ -24,4 +26,6 @@ STEPS: dict[type, Callable[[LinearProblem, Array], DataStep]] = {
 
 def data_step(problem: LinearProblem, start: Array) -> DataStep:
     """The step that suits the operator, working in the precision of the image `start`."""
+    if problem.fidelity is KULLBACK_LEIBLER:
+        return PhotonStep(problem, start)
     return next(STEPS[kind] for kind in type(problem.operator).__mro__ if kind in STEPS)(problem, start)

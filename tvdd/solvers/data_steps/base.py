@@ -13,6 +13,10 @@ from tvdd.arrays import Array
 class DataStep(ABC):
     # τα, for an image of unit range. Chosen by the work to a certified gap on a phantom, a head scan and a blur.
     smoothing = 0.06
+    # How many steps the stripes take in a TV step at that τα.
+    inner_steps = 24
+    # τ grows by this much an iteration, for T of gain 1. A large start would throw u off where T is ill-conditioned.
+    growth = 4.0
 
     @abstractmethod
     def force(self) -> Array:

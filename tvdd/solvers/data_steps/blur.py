@@ -1,4 +1,4 @@
-"""The data step for a blur."""
+"""The data steps for a blur H, which is diagonal in frequency. So the frequencies that it weakens do not lag."""
 
 import numpy as np
 
@@ -11,34 +11,60 @@ from tvdd.solvers.data_steps.base import DataStep
 BORDER_SHARE = 0.25
 
 
-class BlurStep(DataStep):
-    """A blur is a circular convolution H, of which only a part is seen.
+def blur_step(problem: LinearProblem, start: Array) -> DataStep:
+    blur = problem.operator
+    assert isinstance(blur, Blur)
+    return (ExactStep if blur.grid == blur.seen else BorderStep)(blur, problem.data.astype(start.dtype), start)
 
-    The unseen part is made one more unknown, with its own step τ'. Then M = τ·HH* + τ' is diagonal in
-    frequency, and the frequencies that H weakens converge as fast as the others.
-    """
 
-    def __init__(self, problem: LinearProblem, start: Array) -> None:
-        blur, data = problem.operator, problem.data
-        assert isinstance(blur, Blur)
-        self._blur, self._seen = blur, whole(data.shape[1:])
-        spectrum = blur.transform(start)
-        self._transfer = blur.transfer.astype(spectrum.dtype)
-        self._power = np.abs(self._transfer) ** 2
-        self._blurred = blur.invert(self._transfer * spectrum)
-        crop(self._blurred, self._seen)[...] = data
-        self._spectrum = np.zeros_like(spectrum)  # Of y.
+class _SpectralStep(DataStep):
+    """y is kept as its spectrum on the blur's grid."""
+
+    smoothing = 0.2  # Chosen on blurred photographs and stacks of cells.
+
+    def __init__(self, blur: Blur, spectrum: Array) -> None:
+        self._blur, self._seen, self._spectrum = blur, whole(blur.seen), np.zeros_like(spectrum)
+        self._power = blur.power.astype(spectrum.real.dtype)
 
     def force(self) -> Array:
-        return crop(self._blur.invert(self._transfer.conj() * self._spectrum), whole(self._blur.shape))
-
-    def update(self, leading: Array, tau: float, relaxation: float) -> None:
-        blur, border_tau = self._blur, BORDER_SHARE * tau * self._blur.norm**2
-        move = border_tau * blur.invert(self._spectrum)
-        crop(move, self._seen)[...] = 0
-        residual = self._transfer * blur.transform(leading) - blur.transform(self._blurred + 2 * move)
-        self._spectrum += relaxation / (1 + border_tau + tau * self._power) * (residual - self._spectrum)
-        self._blurred += relaxation * move
+        return self._blur.gathered(self._spectrum)
 
     def dual(self) -> Array:
-        return crop(self._blur.invert(self._spectrum), self._seen).astype(float)
+        return crop(self._blur.invert(self._spectrum.copy()), self._seen).astype(float)
+
+    def _step(self, leading: Array, target: Array, metric: Array, relaxation: float) -> None:
+        """`target` is the spectrum of g, and `metric` that of I + M."""
+        residual = self._blur.blurred(leading)
+        residual -= target
+        residual -= self._spectrum
+        residual *= relaxation / metric
+        self._spectrum += residual
+
+
+class ExactStep(_SpectralStep):
+    """M = τ·HH*, where the data fills the grid."""
+
+    def __init__(self, blur: Blur, data: Array, start: Array) -> None:
+        self._data = blur.transform(data)
+        super().__init__(blur, self._data)
+
+    def update(self, leading: Array, tau: float, relaxation: float) -> None:
+        self._step(leading, self._data, 1 + tau * self._power, relaxation)
+
+
+class BorderStep(_SpectralStep):
+    """The part of the grid that the data does not show is one more unknown, with its own step t. M = τ·HH* + t."""
+
+    def __init__(self, blur: Blur, data: Array, start: Array) -> None:
+        super().__init__(blur, spectrum := blur.blurred(start))
+        self._blurred = blur.invert(spectrum)
+        crop(self._blurred, self._seen)[...] = data
+
+    def update(self, leading: Array, tau: float, relaxation: float) -> None:
+        border_tau = BORDER_SHARE * tau * self._blur.norm**2
+        move = self._blur.invert(relaxation * border_tau * self._spectrum)
+        crop(move, self._seen)[...] = 0
+        self._blurred += move
+        move *= 2 / relaxation - 1
+        move += self._blurred
+        self._step(leading, self._blur.transform(move), 1 + border_tau + tau * self._power, relaxation)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.model.linear import LinearProblem, inner
+from tvdd.model.fidelity import inner
+from tvdd.model.linear import LinearProblem
 from tvdd.model.operators.trajectory import Trajectory
 from tvdd.solvers.data_steps.base import DataStep
 

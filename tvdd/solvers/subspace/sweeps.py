@@ -91,4 +91,4 @@ class Iteration:
         error = ROUNDING * self._scaled.unit
         rounding = image.size * error * (2 * problem.alpha + error * problem.operator.norm**2)
         tv = problem.regularizer.total_variation(image)
-        return Energy(problem.fidelity(image), tv, problem.alpha, rounding=rounding)
+        return Energy(problem.misfit(image), tv, problem.alpha, rounding=rounding)

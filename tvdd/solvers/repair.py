@@ -1,0 +1,85 @@
+"""Bringing an iterate's dual variables near to div p = T*y, so that they give a tight bound.
+
+The bound loses in proportion to the longest p after mending, so a few pixels decide it, and they lag far behind the
+energy. Each round here moves p by a TV step and y by what is left of the mismatch. The TV step's τ grows without
+limit: at first p keeps pointing along ∇u, which keeps the bound high, and in the end it only follows T*y.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.model.fidelity import inner
+from tvdd.model.linear import LinearProblem
+from tvdd.model.samples import per_channel
+from tvdd.solvers.smoothing import Smoother
+
+# Chosen by the gap that they leave on a blurred photograph, a stack of cells and an 8-coil scan.
+FIRST_SMOOTHING, GROWTH = 2.0, 2.6  # τα for an image of unit range, and its factor from round to round.
+STEPS, STEP_SIZE = 24, 0.07
+ROUNDS = 9
+# The rounds end early if no mismatch is above this share of tol·α.
+NEGLIGIBLE = 0.5
+
+
+class Duals(NamedTuple):
+    """y, p and s of `model.certificate`."""
+
+    dual: Array
+    field: Array
+    slack: Array | None
+
+
+class _Direction(NamedTuple):
+    """A change of y, which is the lift of `mismatch`, and T* of it."""
+
+    mismatch: Array
+    change: Array
+    force: Array
+
+
+def repaired(problem: LinearProblem, smoother: Smoother, image: Array, dual: Array, tol: float, effort: int) -> Duals:
+    """From y and the smoother's p, in the image's precision. `effort` multiplies the steps of a round."""
+    operator, alpha, ceiling = problem.operator, problem.alpha, problem.fidelity.ceiling
+    dual = dual.astype(np.result_type(image, np.complex64) if dual.dtype.kind == "c" else image.dtype)
+    force, direction = operator.adjoint(dual), None
+    with smoother.detour():
+        for turn in range(ROUNDS):
+            tau = FIRST_SMOOTHING * GROWTH**turn / alpha
+            smoother.step(image, force, tau, effort * STEPS, STEP_SIZE / math.sqrt(effort))
+            divergence = alpha * problem.regularizer.divergence(smoother.field())
+            mismatch = divergence - force
+            if (slack := slack_of(problem, image, mismatch, tau)) is not None:
+                mismatch += slack
+            direction = _conjugate(problem, mismatch, direction)
+            if (squares := inner(direction.mismatch, direction.force)) <= 0:
+                break
+            # Polyak's step: to the plane that separates y from all those that some p would match.
+            length = inner(mismatch, mismatch) / squares
+            dual += length * direction.change
+            if math.isfinite(ceiling):
+                force = operator.adjoint(np.minimum(dual, ceiling, out=dual))
+            else:
+                force += length * direction.force
+            if max(mismatch.max(), -mismatch.min()) <= NEGLIGIBLE * tol * alpha:
+                break
+        return Duals(dual, alpha * smoother.field(), slack_of(problem, image, divergence - force, tau))
+
+
+def slack_of(problem: LinearProblem, image: Array, mismatch: Array, tau: float) -> Array | None:
+    """How hard the floor pushes back when u moves by τ·(div p − T*y)."""
+    if problem.floor is None:
+        return None
+    return np.maximum((per_channel(problem.floor, image, image.dtype) - image) / tau - mismatch, 0)
+
+
+def _conjugate(problem: LinearProblem, mismatch: Array, last: _Direction | None) -> _Direction:
+    """The direction for that mismatch, less the part that would undo the last one."""
+    change = problem.operator.lift(mismatch)
+    new = _Direction(mismatch, change, problem.operator.adjoint(change))
+    if last is None or (overlap := inner(mismatch, last.force)) >= 0:
+        return new
+    share = -overlap / inner(last.mismatch, last.force)
+    return _Direction._make(part + share * earlier for part, earlier in zip(new, last, strict=True))
