@@ -63,9 +63,14 @@ class RawArray:
     def read_into(self, values: Array, box: Box) -> None:
         step = 1 if self.order == "C" else -1
         span = piece_shape(self.shape[::step], MAPPED_BYTES // self.dtype.itemsize)[::step]
+        sizes = self.shape[::step]
+        strides = [self.dtype.itemsize * math.prod(sizes[axis + 1 :]) for axis in range(len(sizes))][::step]
         for piece in subdivide(box, span):
-            mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
-            values[within(piece, box)] = mapped[piece]
+            # Only the piece's own bytes are mapped, since ulimit -v counts all that is.
+            first = sum(side.start * stride for side, stride in zip(piece, strides, strict=True))
+            last = sum((side.stop - 1) * stride for side, stride in zip(piece, strides, strict=True))
+            mapped = np.memmap(self.path, np.uint8, "r", self.offset + first, last - first + self.dtype.itemsize)
+            values[within(piece, box)] = np.ndarray(box_shape(piece), self.dtype, mapped, strides=strides)
 
     def __setitem__(self, box: Box, values: Array) -> None:
         """Write a box into the existing file.

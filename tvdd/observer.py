@@ -1,9 +1,11 @@
 """Who hears what a run has to tell. Unlike a filter of `warnings`, an observer belongs to one thread's work."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Protocol
+from typing import Protocol, TypeVar
+
+Item = TypeVar("Item")
 
 
 class Observer(Protocol):
@@ -28,3 +30,10 @@ def observed_by(listener: Observer) -> Iterator[None]:
 def report_progress(activity: str, done: int, total: int) -> None:
     if (listener := observer.get()) is not None:
         listener.on_progress(activity, done, total)
+
+
+def tracked(items: Sequence[Item], activity: str) -> Iterator[Item]:
+    """The items of a loop whose progress is reported."""
+    for done, item in enumerate(items):
+        report_progress(activity, done, len(items))
+        yield item

@@ -9,6 +9,13 @@ from pathlib import Path
 from tvdd.errors import InputError
 
 CGROUPS = Path("/sys/fs/cgroup")
+# By controller, version 2 having none: the files with a group's limit and its use, and the prefix of its statistics.
+MEMORY_FILES = {
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+}
+# ulimit -v and -d, with what counts against each.
+ULIMITS = {"RLIMIT_AS": "vms", "RLIMIT_DATA": "data"}
 # Of the free memory, a job takes this share by default. The rest is for the interpreter, decoders and others.
 SAFE_SHARE = 0.6
 ALWAYS_FITS = 64e6
@@ -17,20 +24,22 @@ ALWAYS_FITS = 64e6
 def usable_cores() -> int:
     """The cores in the affinity mask, capped by the container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = [_numbers(group / "cpu.max") for group in _control_groups()]
-    quotas.append(_numbers(CGROUPS / "cpu/cpu.cfs_quota_us") + _numbers(CGROUPS / "cpu/cpu.cfs_period_us"))
+    quotas = [_numbers(group / "cpu.max") for group in _control_groups("")]
+    for group in _control_groups("cpu"):
+        quotas.append(_numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us"))
     return min([cores, *(math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2)])
 
 
 def available_memory() -> int:
-    """The bytes that can still be taken without swapping or passing the container's limit."""
+    """The bytes that can still be taken without swapping, or passing a container's or a batch system's limit."""
     import psutil
 
-    limits = _numbers(CGROUPS / "memory/memory.limit_in_bytes")
-    for group in _control_groups():
-        limits += _numbers(group / "memory.max")
-    taken = psutil.Process().memory_info().rss if limits else 0
-    return max(0, min([psutil.virtual_memory().available, *(limit - taken for limit in limits)]))
+    process = psutil.Process()
+    rooms = [psutil.virtual_memory().available, *_rooms_in_groups(process.memory_info().rss)]
+    for limit, use in ULIMITS.items():
+        if hasattr(psutil, limit) and (most := process.rlimit(getattr(psutil, limit))[0]) != psutil.RLIM_INFINITY:
+            rooms.append(most - getattr(process.memory_info(), use))
+    return max(0, min(rooms))
 
 
 def memory_budget(memory: int | str | None) -> int:
@@ -60,11 +69,23 @@ def format_size(size: float) -> str:
     return f"{size:.3g} TB"
 
 
-def _control_groups() -> Iterator[Path]:
-    """This process's cgroup (version 2) and its ancestors, each of which may set a limit."""
-    own = re.search(r"^0::/(.*)$", _text(Path("/proc/self/cgroup")), re.MULTILINE)
-    path = Path(own[1] if own else "")
-    return (CGROUPS / part for part in (path, *path.parents))
+def _rooms_in_groups(own_use: int) -> Iterator[int]:
+    """What each limited cgroup has left. Its other processes count, and cached files, which make way, do not."""
+    for controller, (limit_file, use_file, prefix) in MEMORY_FILES.items():
+        for group in _control_groups(controller):
+            for limit in _numbers(group / limit_file):
+                cached = re.findall(rf"^{prefix}(?:in)?active_file (\d+)", _text(group / "memory.stat"), re.MULTILINE)
+                yield limit - max(own_use, sum(_numbers(group / use_file)) - sum(map(int, cached)))
+
+
+def _control_groups(controller: str) -> list[Path]:
+    """This process's cgroup and its ancestors, each of which may set a limit. Version 2 has no `controller`."""
+    for line in _text(Path("/proc/self/cgroup")).splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controller in controllers.split(","):
+            own = Path(path.lstrip("/"))
+            return [CGROUPS / controller / group for group in (own, *own.parents)]
+    return [CGROUPS / controller]
 
 
 def _numbers(path: Path) -> list[int]:

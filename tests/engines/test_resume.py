@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -116,3 +117,30 @@ def test_a_work_dir_that_cannot_be_made_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(tvdd.InputError, match="cannot keep the state in"):
         run(tmp_path / "file")
+
+
+def test_a_twin_job_keeps_out_of_a_running_ones_state(tmp_path):
+    def run_twin(record):
+        if record.iteration == 32:
+            before = sorted(tmp_path.rglob("*"))
+            assert run(tmp_path)[1] == 0
+            assert sorted(tmp_path.rglob("*")) == before
+
+    assert tvdd.inpaint(IMAGE, MISSING, work_dir=tmp_path, callback=run_twin, **OPTIONS).iterations > 32
+
+
+def test_progress_names_only_what_has_been_flushed(tmp_path, monkeypatch):
+    flushed, checked, replace = set(), [], os.replace
+
+    def replace_if_safe(source, target):
+        if os.fspath(target).endswith("progress.json"):
+            folder = source.parent / f"round-{json.loads(source.read_text())['round']}"
+            needed = {path.stat().st_ino for path in (source, folder, *folder.iterdir())}
+            checked.append(needed <= flushed)
+            flushed.clear()
+        replace(source, target)
+
+    monkeypatch.setattr(os, "fsync", lambda handle: flushed.add(os.fstat(handle).st_ino))
+    monkeypatch.setattr(os, "replace", replace_if_safe)
+    run(tmp_path, max_iter=24)
+    assert checked == [True] * 3

@@ -9,7 +9,7 @@ from pathlib import Path
 from tvdd import io
 from tvdd.batch.clashes import refuse_clashes
 from tvdd.batch.failures import UsageError, as_usage, explain
-from tvdd.batch.request import FIGURE_SUFFIXES, Request, check_figure
+from tvdd.batch.request import FIGURE_SUFFIXES, Request, check_figure, check_name
 from tvdd.batch.sources import STEM, Companions, Source, find_inputs, is_folder
 from tvdd.errors import InputError
 
@@ -25,6 +25,7 @@ class Job:
     reads: Mapping[str, Path] = field(default_factory=dict)
     writes: Mapping[str, Path] = field(default_factory=dict)
     error: str | None = None
+    warning: str | None = None
 
     @property
     def paths(self) -> list[Path]:
@@ -38,8 +39,10 @@ class Job:
 
 def plan_jobs(request: Request) -> list[Job]:
     """One job for each input."""
-    if "" in (*request.inputs, request.output, request.log, request.preview, *request.companions.values()):
-        raise UsageError("a file's name is empty: check the command's quotes and variables")
+    for name in (*request.inputs, *request.companions.values()):
+        check_name(name, written=False)
+    for written in (request.output, request.log, request.preview, request.options.get("work_dir") or None):
+        check_name(written, written=True)
     outputs = Path(os.path.realpath(request.output)) if request.output else None
     found = [source for text in request.inputs for source in find_inputs(text, request.recursive, outputs)]
     sources = _distinct(found)
@@ -75,7 +78,7 @@ def _job(source: Source, finders: list[Companions], names: "_Names") -> Job:
             reads[finder.option] = finder.of(source)
         except (InputError, OSError) as failure:
             error = error or explain(failure)
-    return Job(source.name, reads, names.of(source), error)
+    return Job(source.name, reads, names.of(source), error, source.warning)
 
 
 def _real_inputs(jobs: Mapping[Source, Job], request: Request) -> list[Job]:

@@ -4,7 +4,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,7 @@ from tvdd.batch.request import Request
 from tvdd.batch.tasks.base import Inputs
 from tvdd.batch.watcher import Remark, Watcher
 from tvdd.io.atomic import check_destination
-from tvdd.io.errors import blame
+from tvdd.io.errors import blame, blame_system
 from tvdd.options import Settings
 from tvdd.resources import fits
 from tvdd.result import Result
@@ -64,7 +64,8 @@ def _restore(request: Request, job: Job, options: dict[str, Any], watcher: Watch
             with shutdown.writing():
                 sink = filling.enter_context(output.open())
                 reports.enter_context(shutdown.undoing(sink.discard))
-        result = _solve(request, inputs, options | {"out": sink and sink.array}, watcher)
+        with blame_system(output.path) if sink else nullcontext():  # Inputs and state name their own failures.
+            result = _solve(request, inputs, options | {"out": sink and sink.array}, watcher)
         is_copy = {result.alpha, *result.alphas} == {0}
         watcher.note(*([] if is_copy else _time_notes(inputs)))
         measured = None if reference is None else scores.compare(result.image, reference, picture.channel_axis)

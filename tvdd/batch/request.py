@@ -37,6 +37,14 @@ class Request:
     preview: str | None = None
 
 
+def check_name(name: str | None, *, written: bool) -> None:
+    if name == "":
+        raise UsageError("a file's name is empty: check the command's quotes and variables")
+    if name == "-" and (written or not Path(name).exists()):
+        stream = "write to standard output" if written else "read standard input"
+        raise UsageError(f"tvdd does not {stream}, which - stands for: name a file, or ./- for one called -")
+
+
 def check_figure(path: str | Path) -> None:
     if Path(path).suffix.lower() not in FIGURE_SUFFIXES:
         raise UsageError(f"{path} cannot hold a figure: use a name that ends in .png, .svg or .pdf")

@@ -3,10 +3,11 @@
 import dataclasses
 import os
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from functools import partial
-from typing import Protocol
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, Protocol
 
 from tvdd import io
 from tvdd.batch import shutdown
@@ -15,6 +16,7 @@ from tvdd.batch.jobs import Job
 from tvdd.batch.pipeline import Outcome, run_job
 from tvdd.batch.request import Request
 from tvdd.batch.watcher import Watcher
+from tvdd.engines.evidence import Evidence, marked, verify
 from tvdd.engines.workers import Workers, open_workers
 from tvdd.errors import InputError
 from tvdd.io.limits import LAZY_BYTES
@@ -69,16 +71,34 @@ def _side_by_side(request: Request, needs: Mapping[Job, int], workers: Workers, 
     jobs = list(needs)
     at_once = workers.room_for(len(jobs), max(needs.values()), request.options.get("memory"))
     share = workers.share(at_once)
-    if workers.client is None:
-        calls = (partial(run_job, request, job, share, audience.start(job)) for job in jobs)
-    else:
-        calls = (partial(run_job, _portable(request), job.absolute(), share, Watcher()) for job in jobs)
-    for number, future in workers.side_by_side(calls, at_once):
-        try:
-            outcome = future.result()
-        except Exception as error:  # The cluster gave the job up, after it had killed several workers.
-            outcome = Outcome(error=explain(error))
-        audience.finish(jobs[number], outcome)
+    with ExitStack() as stack:
+        if workers.client is None:
+            calls = (partial(run_job, request, job, share, audience.start(job)) for job in jobs)
+        else:
+            mark = cache(lambda folder: stack.enter_context(marked(folder)))
+            calls = (
+                partial(_run_job_there, _evidence(job, mark), _portable(request), job.absolute(), share) for job in jobs
+            )
+        for number, future in workers.side_by_side(calls, at_once):
+            try:
+                outcome = future.result()
+            except Exception as error:  # The worker lacks its files, or the job has killed several workers.
+                outcome = Outcome(error=explain(error))
+            audience.finish(jobs[number], outcome)
+
+
+def _evidence(job: Job, mark: Callable[[Path], Evidence]) -> list[Evidence]:
+    """For what a job reads, and for where it writes. A folder that cannot be marked is the job's to report."""
+    evidence = [Evidence.of(path) for path in job.reads.values()]
+    for path in job.writes.values():
+        with suppress(OSError):
+            evidence.append(mark(next(folder for folder in path.absolute().parents if folder.exists())))
+    return evidence
+
+
+def _run_job_there(evidence: list[Evidence], request: Request, job: Job, resources: Mapping[str, Any]) -> Outcome:
+    verify(evidence)
+    return run_job(request, job, resources, Watcher())
 
 
 def _portable(request: Request) -> Request:

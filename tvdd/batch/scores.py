@@ -9,10 +9,10 @@ import numpy as np
 
 from tvdd import io
 from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, read_box, subdivide, to_intensity
-from tvdd.batch import shutdown
 from tvdd.errors import InputError, dimensions
 from tvdd.io.levels import DARKEST_PEAK, SLACK, is_unit_range
 from tvdd.io.missing import absent
+from tvdd.observer import tracked
 
 # SSIM's window reaches this far to each side. It holds some fifteen copies of a piece, so pieces are small.
 REACH = 3
@@ -38,7 +38,7 @@ def read_reference(path: Path, shape: tuple[int, ...], key: str | None, column: 
             f"{path} is {dimensions(reference.shape)} and the result is {dimensions(shape)}: "
             "give a `reference` of the same size"
         )
-    if not all(np.isfinite(reference.samples[box]).all() for box in pieces(shape, PIECE)):
+    if not all(np.isfinite(reference.samples[box]).all() for box in _pieces(shape)):
         raise InputError(f"{path} has NaN or infinite values: give a complete `reference`")
     return reference.masked
 
@@ -46,17 +46,22 @@ def read_reference(path: Path, shape: tuple[int, ...], key: str | None, column: 
 def compare(image: Readable, reference: Readable, channel_axis: int | None) -> Scores:
     """If either is complex, their magnitudes are compared. What is missing in either does not count."""
 
-    def both(box: Box) -> list[Array]:
-        shutdown.check()
+    def both(box: Box) -> tuple[Array, Array]:
         magnitudes = "c" in (image.dtype.kind, reference.dtype.kind)
-        return [np.atleast_1d(_values(array, box, magnitudes).squeeze()) for array in (reference, image)]
+        first, second = (np.atleast_1d(_values(array, box, magnitudes).squeeze()) for array in (reference, image))
+        return first, second
 
     span = _data_range(reference)
-    error = _mean(np.subtract(*both(box)) ** 2 for box in pieces(image.shape, PIECE))
+    error = _mean(np.subtract(*both(box)) ** 2 for box in _pieces(image.shape))
     if error is None:
         raise InputError("the `reference` is missing wherever the result is not: give one of the same area")
     psnr = 10 * math.log10(span**2 / error) if error else math.inf
-    return Scores(psnr, _mean(_similarities(*both(box), span) for box in _windows(image.shape, channel_axis)))
+    windows = tracked(list(_windows(image.shape, channel_axis)), "comparing")
+    return Scores(psnr, _mean(_similarities(*both(box), span) for box in windows))
+
+
+def _pieces(shape: tuple[int, ...]) -> Iterator[Box]:
+    return tracked(list(pieces(shape, PIECE)), "comparing")
 
 
 def _values(array: Readable, box: Box, magnitudes: bool) -> Array:
@@ -83,7 +88,7 @@ def _data_range(reference: Readable) -> float:
     if is_unit_range(reference.dtype):
         return 1.0
     low = high = 0.0
-    for box in pieces(reference.shape, PIECE):
+    for box in _pieces(reference.shape):
         values = _values(reference, box, reference.dtype.kind == "c")
         low, high = min(low, float(np.nanmin(values, initial=0))), max(high, float(np.nanmax(values, initial=0)))
     return 1.0 if low >= -SLACK and DARKEST_PEAK <= high <= 1 + SLACK else (high - low) or 1.0

@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from tvdd import io
@@ -26,6 +26,7 @@ class Source:
     subfolder: Path = Path()
     listed: bool = False
     error: str | None = None
+    warning: str | None = None
 
     @property
     def path(self) -> Path:
@@ -50,9 +51,11 @@ def find_inputs(argument: str, recursive: bool, outputs: Path | None) -> list[So
         return found or [Source(argument, error=f"the folder holds nothing to restore: {remedy}")]
     if os.path.lexists(io.resolve_pair(argument)) or not WILDCARD.search(argument):
         return [Source(argument)]
-    return list(_match(argument, recursive, outputs)) or [
-        Source(argument, error="no file has this name or matches it as a pattern: check the path")
-    ]
+    found = list(_match(argument, recursive, outputs))
+    if not re.search(r"[*?]", argument):  # Brackets are common in names, and rare as a pattern.
+        warning = f"no file is named {argument}, so its brackets were read as a pattern, which this file matches"
+        found = [replace(source, warning=warning) for source in found]
+    return found or [Source(argument, error="no file has this name or matches it as a pattern: check the path")]
 
 
 def _scan(folder: Path, subfolder: Path, recursive: bool, outputs: Path | None) -> Iterator[Source]:

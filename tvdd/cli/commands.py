@@ -9,7 +9,7 @@ import typer
 
 import tvdd
 from tvdd.batch.failures import UsageError, as_usage
-from tvdd.batch.request import Request, check_figure
+from tvdd.batch.request import Request, check_figure, check_name
 from tvdd.cli.declarations import command, flag
 from tvdd.cli.flags import (
     FILES,
@@ -208,6 +208,7 @@ def plot(
     """Draw the energy and the gap of several runs in one figure."""
     if label and len(label) != len(logs):
         raise UsageError(f"give `label` once for each of the {len(logs)} logs, or not at all")
+    check_name(output, written=True)
     check_figure(output)
     from tvdd.batch.figures import plot_logs
 
@@ -232,6 +233,7 @@ def reproduce(
     for name in experiments or ():
         if name not in EXPERIMENTS:
             raise UsageError(f"there is no experiment {name!r}: choose from {', '.join(EXPERIMENTS)}")
+    check_name(output or None, written=True)
     from tvdd.paper import report
 
     findings = report.reproduce(experiments or EXPERIMENTS, output, on_start=lambda name: say(f"running {name}"))

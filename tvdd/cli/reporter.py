@@ -21,10 +21,16 @@ from tvdd.kernels.compiler import on_first_compile
 from tvdd.options import Settings
 from tvdd.result import Record
 
+# A pass shows its own progress once the display has stood still for this long.
+LONG_PASS_SECONDS = 1.0
+
 
 def run_request(request: Request, reports: Reports) -> Exit:
     jobs = plan_jobs(request)
     reporter = Reporter(request, reports, jobs)
+    for job in jobs:
+        if job.warning:
+            reporter.remark(job, "warning", job.warning)
     on_first_compile(reporter.on_compile)
     with shutdown.undoing(reporter.close), closing(reporter):
         run_jobs(request, jobs, reporter)
@@ -119,12 +125,14 @@ class _LiveWatcher(Watcher):
         super().__init__()
         self._reporter, self._job = reporter, job
         self._first: Record | None = None
+        self._logged = time.monotonic()
 
     def remark(self, level: Level, text: str) -> None:
         self._reporter.remark(self._job, level, text)
 
     def on_record(self, record: Record) -> None:
         super().on_record(record)
+        self._logged = time.monotonic()
         if self._first is None:
             self._first = record
             if record.iteration > 0:
@@ -134,8 +142,10 @@ class _LiveWatcher(Watcher):
 
     def on_progress(self, activity: str, done: int, total: int) -> None:
         super().on_progress(activity, done, total)
-        state = f"{done} of {counted(total, 'slice')}" if activity == "slices" else f"{activity}, {done / total:.0%}"
-        self._reporter.display.update(self._job, done / total, state)
+        if activity == "slices":
+            self._reporter.display.update(self._job, done / total, f"{done} of {counted(total, 'slice')}")
+        elif time.monotonic() - self._logged >= LONG_PASS_SECONDS:
+            self._reporter.display.update(self._job, done / total, f"{activity}, {done / total:.0%} of this pass")
 
     def _share_done(self, record: Record) -> float | None:
         """The share of the gap's decades that are behind, or of `max_iter` if that is more."""

@@ -1,12 +1,15 @@
 """Reaching a Dask cluster, and running tasks on it."""
 
 import logging
+import pkgutil
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import tvdd
 from tvdd.errors import InputError, import_extra
+from tvdd.observer import report_progress
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 60
@@ -16,41 +19,69 @@ WORKER_SECONDS = 60
 def connect(scheduler: Any, workers: int) -> Iterator[Any]:
     """A client for the `scheduler` option. ``"local"`` starts that many workers on the loopback address."""
     distributed = import_extra("distributed", "cluster", "`scheduler`")
-    if isinstance(scheduler, distributed.Client):
-        yield scheduler
-    elif scheduler == "local":
-        with (
-            distributed.LocalCluster(
-                host="127.0.0.1",
-                n_workers=workers,
-                threads_per_worker=1,
-                memory_limit=0,  # tvdd keeps to its own budget.
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                silence_logs=logging.CRITICAL,
-            ) as local,
-            distributed.Client(local, set_as_default=False) as client,
-        ):
-            yield client
-    else:
-        try:
-            client = distributed.Client(str(scheduler), timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {scheduler}: check `scheduler`, or set it to local"
-            ) from error
-        with client:
+    with ExitStack() as stack:
+        if scheduler == "local":
+            local = stack.enter_context(_start_local(distributed, workers))
+            yield stack.enter_context(distributed.Client(local, set_as_default=False))
+            return
+        client = scheduler
+        if not isinstance(scheduler, distributed.Client):
+            client = stack.enter_context(_reach(distributed, str(scheduler)))
             try:
                 client.wait_for_workers(1, timeout=WORKER_SECONDS)
             except TimeoutError as error:
                 raise InputError(f"the scheduler at {scheduler} has no workers: start one") from error
-            yield client
+        _check_installed("the scheduler", lambda *call: [client.run_on_scheduler(*call)])
+        _check_installed("a worker", lambda *call: client.run(*call).values())
+        yield client
 
 
-def run(client: Any, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+def run(client: Any, function: Callable[[Any], Any], items: list[Any], activity: str) -> list[Any]:
+    from distributed import as_completed
+
     futures = client.map(function, items, key=f"tvdd-{uuid.uuid4().hex}", pure=False)
     try:
+        for done, future in enumerate(as_completed(futures, loop=client.loop), 1):
+            if future.status == "error":
+                break
+            report_progress(activity, done, len(futures))
         return list(client.gather(futures))
     except BaseException:
         client.cancel(futures)
         raise
+
+
+def _start_local(distributed: Any, workers: int) -> Any:
+    try:
+        return distributed.LocalCluster(
+            host="127.0.0.1",
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=0,  # tvdd keeps to its own budget.
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+        )
+    except RuntimeError as error:
+        raise InputError(
+            "the workers of `scheduler` local did not start. Each imports the calling script, so put the script's "
+            'work under if __name__ == "__main__":'
+        ) from error
+
+
+def _reach(distributed: Any, address: str) -> Any:
+    try:
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: check `scheduler`, or set it to local") from error
+
+
+def _check_installed(who: str, ask: Callable[..., Iterable[str]]) -> None:
+    """Dask unpickles tasks on the scheduler too."""
+    try:
+        others = set(ask(pkgutil.resolve_name, "tvdd:__version__")) - {tvdd.__version__}
+    except ImportError:
+        others = {""}
+    if others:
+        has = f"has tvdd {other}" if (other := others.pop()) else "cannot import tvdd"
+        raise InputError(f"{who} {has}: install tvdd {tvdd.__version__} on the scheduler and on every worker")

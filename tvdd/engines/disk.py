@@ -18,16 +18,20 @@ import numpy as np
 
 from tvdd.arrays import Array, Box, RawArray, Writable, box_shape, crop, intersect, pieces, whole, within
 from tvdd.decomposition import Decomposition
+from tvdd.durability import flush
 from tvdd.engines import state
 from tvdd.engines.base import Engine, Plan, piece_size, write_piece
 from tvdd.engines.block import PIECE, Block, block_bytes, field_counts
-from tvdd.engines.sharing import is_shared, new_file, scratch_place, unmapped
+from tvdd.engines.sharing import new_file, scratch_place, unmapped, writable_folder, writers_of
 from tvdd.engines.workers import Workers
 from tvdd.errors import InputError, warn
+from tvdd.kernels import grid
 from tvdd.kernels.sums import Sums
 from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.regularizer import Regularizer
+from tvdd.model.samples import Samples
 from tvdd.options import Settings
-from tvdd.resources import format_size, memory_budget
+from tvdd.resources import fits, format_size, memory_budget
 
 # By the number of axes. It is halved while more than MOST_REDUNDANCY times the work would be done.
 OVERLAP = {1: 512, 2: 128, 3: 40, 4: 16}
@@ -38,22 +42,37 @@ LARGEST_BLOCK = 256e6
 
 @contextmanager
 def on_disk(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Iterator["DiskEngine"]:
-    place = scratch_place(settings)
-    try:
-        with ExitStack() as stack:
-            name = None
+    place, name = scratch_place(settings), None
+    with ExitStack() as stack:
+        with _keeping_state(place, workers):
             if settings.work_dir is None:
                 folder = stack.enter_context(state.temporary_folder(place))
             else:
                 name = state.fingerprint(_describe(problem, settings))
                 folder = stack.enter_context(state.resumable_folder(place, name))
-            yield DiskEngine(problem, settings, workers, folder, name)
+            stack.enter_context(writable_folder(workers, folder))
+            engine = DiskEngine(problem, settings, workers, folder, name)
+        yield engine
+
+
+def check_room(samples: Samples, regularizer: Regularizer, settings: Settings) -> None:
+    """Refuse, from its shape alone, an image whose state fits neither in memory nor on the disk."""
+    fields = grid.field_counts(len(samples.shape), regularizer.second_order is not None, adaptive=False)[0]
+    one_round = math.prod(samples.shape) * samples.channels * fields * np.dtype(np.float32).itemsize
+    if not fits(one_round, settings.memory):  # A resumed run has one of its two rounds there already.
+        state.check_space(scratch_place(settings), one_round * (1 if settings.work_dir else 2))
+
+
+@contextmanager
+def _keeping_state(place: Path, workers: Workers) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         if error.filename is not None and not Path(os.fsdecode(error.filename)).is_relative_to(place):
-            raise  # The input's, the output's or the callback's.
+            raise  # The input's.
         shared = ", on storage that all the workers share" if workers.client else ""
         raise InputError(
-            f"cannot keep the state in {place} ({error}): choose a `work_dir` with room{shared}"
+            f"cannot keep the state in {place} ({error.strerror or error}): choose a `work_dir` with room{shared}"
         ) from error
 
 
@@ -97,11 +116,12 @@ def disk_plan(problem: PointwiseProblem, settings: Settings, at_once: int, budge
 
 @dataclasses.dataclass(frozen=True)
 class Round:
-    """The files of one round."""
+    """The files of one round. They are `durable` if a later run may resume from them."""
 
     problem: PointwiseProblem
     split: Decomposition
     folder: Path
+    durable: bool
 
     def file(self, index: int, stripe: Box) -> RawArray:
         shape = (field_counts(self.problem)[0], *box_shape(stripe))
@@ -131,6 +151,8 @@ class Round:
         with partial.open("wb") as file:
             for piece in pieces(values.shape, PIECE // 4):
                 file.write(np.ascontiguousarray(values[piece]).data)
+        if self.durable:
+            flush(partial)
         partial.replace(self.folder / f"{index}.raw")
 
 
@@ -161,13 +183,14 @@ class DiskEngine(Engine):
             self.plan = disk_plan(problem, settings, workers.at_once, budget)
         state.keep_only_round(folder, self._number)
         one_round = math.prod(box_shape(problem.region)) * field_counts(problem)[0] * problem.dtype.itemsize
-        state.check_space(folder, one_round * (1 if self._number else 2))
+        state.check_space(folder.parent, one_round * (1 if self._number else 2))
 
     def round(self, steps: Array) -> Sums:
         last, following = self._round(self._number) if self._number else None, self._round(self._number + 1)
-        following.folder.mkdir(exist_ok=True)
         task = functools.partial(_advance_stripe, last, following, steps)
-        sums = self._workers.anywhere(task, list(enumerate(self.plan.split.stripes)))
+        with _keeping_state(self._folder.parent, self._workers):
+            following.folder.mkdir(exist_ok=True)
+            sums = self._workers.anywhere(task, list(enumerate(self.plan.split.stripes)), "iterating")
         self._number += bool(len(steps))
         return Sums.total(sums)
 
@@ -177,7 +200,9 @@ class DiskEngine(Engine):
     def save(self, progress: Callable[[], dict[str, Any]]) -> None:
         if self._name is not None:
             split = {"counts": self.plan.split.counts, "halo": self.plan.split.halo, "steps": self.plan.steps}
-            state.write_progress(self._folder, self._name, {"round": self._number, **split, **progress()})
+            with _keeping_state(self._folder.parent, self._workers):
+                flush(self._round(self._number).folder)
+                state.write_progress(self._folder, self._name, {"round": self._number, **split, **progress()})
         state.keep_only_round(self._folder, self._number)
 
     def export(self, out: Writable | None) -> Any:
@@ -187,13 +212,13 @@ class DiskEngine(Engine):
         if out is None:
             target = new_file(self._folder / "result.raw", samples.array.shape, samples.result_type)
         fetch = self._round(self._number).image if self._number else functools.partial(_start, problem)
-        each = self._workers.anywhere if is_shared(target) else self._workers.locally
         boxes = samples.pieces(whole(samples.shape), piece_size(self._settings, 8 * PIECE), stored_in=target)
-        each(functools.partial(write_piece, problem, fetch, target), boxes)
+        with writers_of(target, self._workers) as (reachable, each):
+            each(functools.partial(write_piece, problem, fetch, reachable), boxes, "writing")
         return np.memmap(target.path, target.dtype, "c", shape=target.shape) if out is None else out
 
     def _round(self, number: int) -> Round:
-        return Round(self._problem, self.plan.split, state.round_folder(self._folder, number))
+        return Round(self._problem, self.plan.split, state.round_folder(self._folder, number), self._name is not None)
 
     def _resume(self) -> bool:
         """Take over an interrupted run's state, and its split: the free memory may have changed since."""

@@ -96,7 +96,7 @@ class MemoryEngine(Engine):
         samples = self.problem.samples
         target = np.empty(samples.array.shape, samples.result_type) if out is None else out
         write = functools.partial(write_piece, self.problem, functools.partial(self.gather, "image"), target)
-        self._each(write, samples.pieces(whole(samples.shape), PIECE, stored_in=target))
+        self._each(write, samples.pieces(whole(samples.shape), PIECE, stored_in=target), "writing")
         return target
 
     def _then_swap(self, work: Callable[[Block], Any]) -> list[Any]:

@@ -1,11 +1,10 @@
-"""Arrays that other processes can reach, because they pickle as the name of a file."""
+"""Arrays that other processes can reach. What a cluster's workers do not see passes through this process."""
 
 import math
 import mmap
-import pickle
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from tvdd.arrays import Array, Box, RawArray, Readable, mask_of, pieces, read_box
+from tvdd.engines.evidence import Evidence, anchored, digest, marked, telling_box
 from tvdd.engines.state import check_space, temporary_folder
 from tvdd.engines.workers import Workers
+from tvdd.errors import InputError, warn
 from tvdd.model.samples import Samples
+from tvdd.observer import tracked
 from tvdd.options import Settings
 from tvdd.resources import fits
 
@@ -35,18 +37,6 @@ def unmapped(array: Any) -> Any:
     return raw if whole_file and raw[middle].tobytes() == array[middle].tobytes() else array
 
 
-def is_shared(array: Any) -> bool:
-    if isinstance(array, np.ndarray) or hasattr(array, "dask"):
-        return False
-    if "Memory" in type(getattr(array, "store", None)).__name__:  # A Zarr array that lives in this process.
-        return False
-    try:
-        pickle.dumps(array)
-    except (pickle.PicklingError, TypeError, AttributeError):
-        return False
-    return True
-
-
 def scratch_place(settings: Settings) -> Path:
     """Where files go that the run does not keep: the work folder, or beside `out`, or the system's place."""
     if settings.work_dir is not None:
@@ -58,7 +48,7 @@ def scratch_place(settings: Settings) -> Path:
 
 def new_file(path: Path, shape: tuple[int, ...], dtype: np.dtype[Any]) -> RawArray:
     size = int(np.prod(shape)) * dtype.itemsize
-    check_space(path.parent, size)
+    check_space(path.parent.parent, size)
     with path.open("wb") as file:
         file.truncate(size)
     return RawArray(path, tuple(shape), dtype)
@@ -75,16 +65,62 @@ def new_result(shape: tuple[int, ...], dtype: np.dtype[Any], settings: Settings)
 @contextmanager
 def shared(samples: Samples, settings: Settings, workers: Workers) -> Iterator[Samples]:
     """The samples in a form that all the workers can read. What they could not reach is copied to a file."""
-    arrays = {"array": unmapped(samples.array), "mask": unmapped(samples.mask)}
-    private = [name for name, array in arrays.items() if array is not None and not is_shared(array)]
-    if workers.client is None or not private:
-        yield replace(samples, **arrays)
+    with ExitStack() as stack:
+        arrays = {"array": samples.array, "mask": samples.mask}
+        yield replace(samples, **{k: stack.enter_context(readable_by(workers, v, settings)) for k, v in arrays.items()})
+
+
+@contextmanager
+def readable_by(workers: Workers, array: Any, settings: Settings) -> Iterator[Any]:
+    array = unmapped(array)
+    if array is None or workers.client is None:
+        yield array
         return
-    scratch_place(settings).mkdir(parents=True, exist_ok=True)
-    with temporary_folder(scratch_place(settings)) as folder:
-        for name in private:
-            arrays[name] = _copy(arrays[name], folder / f"{name}.raw", workers)
-        yield replace(samples, **arrays)
+    with ExitStack() as stack:
+        if (seen := _seen(array, workers, stack)) is None:
+            (place := scratch_place(settings)).mkdir(parents=True, exist_ok=True)
+            folder = stack.enter_context(temporary_folder(place))
+            stack.enter_context(writable_folder(workers, folder))
+            seen = _copy(array, folder / "copy.raw", workers)
+        yield seen
+
+
+@contextmanager
+def writable_folder(workers: Workers, folder: Path) -> Iterator[None]:
+    """Raise unless what the workers write there arrives here."""
+    with ExitStack() as stack:
+        if workers.client is not None:
+            stack.enter_context(workers.seeing([stack.enter_context(marked(folder))]))
+        yield
+
+
+@contextmanager
+def writers_of(out: Any, workers: Workers) -> Iterator[tuple[Any, Callable[..., list[Any]]]]:
+    """`out`, and the map that may write to it: the cluster's only if all its files are shared."""
+    with ExitStack() as stack:
+        writers: tuple[Any, Callable[..., list[Any]]] = (out, workers.locally)
+        if workers.client is not None and (travelling := anchored(out)) and travelling[1]:
+            with suppress(InputError, OSError):
+                for path in travelling[1]:
+                    stack.enter_context(writable_folder(workers, path if path.is_dir() else path.parent))
+                writers = (travelling[0], workers.anywhere)
+        yield writers
+
+
+def _seen(array: Readable, workers: Workers, stack: ExitStack) -> Readable | None:
+    """The array as the workers can read it, if they have the same files and find the same values in them."""
+    if (travelling := anchored(array)) is None:
+        return None
+    array, paths = travelling
+    box = telling_box(array)
+    expected = digest(array, box)
+    with ExitStack() as proof, suppress(Exception):  # A reader may fail in any way where its file is absent.
+        proof.enter_context(workers.seeing([Evidence.of(path) for path in paths]))
+        if set(workers.client.run(digest, array, box).values()) == {expected}:
+            stack.push(proof.pop_all())
+            return array
+    warn(f"the workers do not see {paths[0] if paths else 'the input'} as this machine does, so it is copied for them")
+    return None
 
 
 @dataclass(frozen=True)
@@ -112,6 +148,6 @@ def _copy(array: Readable, path: Path, workers: Workers) -> _Copy:
     if hasattr(array, "dask"):  # The workers compute its chunks and write them themselves.
         array.store(copy, lock=False, scheduler=workers.client)  # type: ignore[attr-defined]
     else:
-        for box in pieces(array.shape):
+        for box in tracked(list(pieces(array.shape)), "copying"):
             copy[box] = read_box(array, box)
     return copy

@@ -4,7 +4,7 @@
     tvdd-<fingerprint>/round-<n>/<k>.raw the state of stripe k after round n, as plain C-ordered floats
 
 A round is written beside the one before it, and only then does progress.json move on, by a rename.
-So a kill at any moment leaves one whole round.
+Both are flushed first, so a kill or a power cut at any moment leaves one whole round.
 """
 
 import hashlib
@@ -15,8 +15,9 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+from tvdd.durability import flush
 from tvdd.errors import InputError, warn
 from tvdd.resources import format_size
 
@@ -47,7 +48,7 @@ def resumable_folder(work_dir: Path, name: str) -> Iterator[Path]:
         for twin in itertools.count():
             folder = work_dir / (f"tvdd-{name}" + (f"-{twin}" if twin else ""))
             folder.mkdir(parents=True, exist_ok=True)
-            if _lock(held.enter_context((folder / "lock").open("w"))):
+            if _lock(folder / "lock", held):
                 break
         yield folder
         (folder / PROGRESS).unlink(missing_ok=True)  # First, so that what a kill leaves is never trusted.
@@ -73,7 +74,10 @@ def read_progress(folder: Path, name: str) -> dict[str, Any] | None:
 def write_progress(folder: Path, name: str, progress: dict[str, Any]) -> None:
     partial = folder / f"{PROGRESS}.partial"
     partial.write_text(json.dumps({"format": FORMAT, "fingerprint": name, **progress}))
+    flush(partial)
+    flush(folder)  # With the name of the round that it speaks of.
     partial.replace(folder / PROGRESS)
+    flush(folder)
 
 
 def round_folder(folder: Path, number: int) -> Path:
@@ -85,23 +89,24 @@ def keep_only_round(folder: Path, number: int) -> None:
         shutil.rmtree(stale, ignore_errors=True)
 
 
-def check_space(folder: Path, needed: int) -> None:
-    free = shutil.disk_usage(folder).free
+def check_space(place: Path, needed: int) -> None:
+    """`place` need not exist yet."""
+    free = shutil.disk_usage(next(folder for folder in (place, *place.parents) if folder.exists())).free
     if needed > free:
         raise InputError(
-            f"the state needs {format_size(needed)} in {folder.parent}, which has {format_size(free)} free: "
+            f"the state needs {format_size(needed)} in {place}, which has {format_size(free)} free: "
             "choose another `work_dir`, or raise `memory`"
         )
 
 
-def _lock(file: IO[str]) -> bool:
-    """Whether no other run holds the file. The lock ends with the process, however that ends."""
-    try:
-        import fcntl
+def _lock(path: Path, held: ExitStack) -> bool:
+    """Take the lock until `held` closes, unless another run has it. It ends with the process, however that ends."""
+    import filelock
 
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+    try:
+        held.enter_context(filelock.FileLock(path, timeout=0))
+    except filelock.Timeout:
         return False
-    except (ImportError, OSError):  # Windows and some network file systems cannot tell.
-        pass
+    except (NotImplementedError, OSError):  # Some network file systems have no locks.
+        warn(f"{path.parent} cannot be locked: do not run the same job twice at once with this `work_dir`")
     return True

@@ -1,6 +1,7 @@
 """Who does the work: this process's threads, or a Dask cluster. Stripes, slices and jobs all run here."""
 
 import contextvars
+import functools
 import itertools
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -9,6 +10,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from tvdd.engines import cluster
+from tvdd.engines.evidence import Evidence, verify
+from tvdd.observer import report_progress
 from tvdd.options import Settings
 from tvdd.resources import fits, memory_budget, usable_cores
 
@@ -17,10 +20,14 @@ WAKE_SECONDS = 0.2
 
 
 class Workers:
-    """`locally` and `anywhere` both map a function over items and return the results in order."""
+    """`locally` and `anywhere` both map a function over items and return the results in order.
+
+    With an `activity`, they report their progress under that name.
+    """
 
     def __init__(self, pool: ThreadPoolExecutor, threads: int, client: Any) -> None:
         self._pool, self.threads, self.client = pool, threads, client
+        self._evidence: list[Evidence] = []
 
     @property
     def at_once(self) -> int:
@@ -32,7 +39,7 @@ class Workers:
         """Whether the workers have memory of their own."""
         return self.client is not None and type(self.client.cluster).__name__ != "LocalCluster"
 
-    def locally(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    def locally(self, function: Callable[[Any], Any], items: list[Any], activity: str | None = None) -> list[Any]:
         """The calling thread works too: waking another one can take as long as a small round."""
         waiting, results = deque(enumerate(items)), [None] * len(items)
 
@@ -40,6 +47,8 @@ class Workers:
             try:
                 while task := _next(waiting):
                     results[task[0]] = function(task[1])
+                    if activity:
+                        report_progress(activity, task[0] + 1, len(items))
             finally:
                 waiting.clear()
 
@@ -52,11 +61,21 @@ class Workers:
             helper.result()
         return results
 
-    def anywhere(self, function: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+    def anywhere(self, function: Callable[[Any], Any], items: list[Any], activity: str = "reading") -> list[Any]:
         """The function must pickle, and be safe to run twice on an item: a lost worker's items are redone."""
         if self.client is None:
-            return self.locally(function, items)
-        return cluster.run(self.client, function, items)
+            return self.locally(function, items, activity)
+        return cluster.run(self.client, functools.partial(_verified, self._evidence, function), items, activity)
+
+    @contextmanager
+    def seeing(self, evidence: list[Evidence]) -> Iterator[None]:
+        """Raise unless every worker sees these files. Each task checks again, since a worker may join later."""
+        self.client.run(verify, evidence)
+        before, self._evidence = self._evidence, self._evidence + evidence
+        try:
+            yield
+        finally:
+            self._evidence = before
 
     def room_for(self, count: int, need: int, memory: int | str | None) -> int:
         """How many of `count` whole problems, each taking `need` bytes, can be solved at once."""
@@ -103,6 +122,11 @@ def open_workers(settings: Settings) -> Iterator[Workers]:
         if settings.scheduler is not None:
             client = stack.enter_context(cluster.connect(settings.scheduler, threads))
         yield Workers(stack.enter_context(ThreadPoolExecutor(threads, "tvdd")), threads, client)
+
+
+def _verified(evidence: list[Evidence], function: Callable[[Any], Any], item: Any) -> Any:
+    verify(evidence)
+    return function(item)
 
 
 def _next(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:

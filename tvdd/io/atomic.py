@@ -3,16 +3,14 @@
 import errno
 import os
 import shutil
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from tvdd.durability import flush, flush_tree
 from tvdd.errors import InputError
-from tvdd.io.errors import blame
-
-PREFIX = ".tvdd-"
+from tvdd.io.errors import STAGING, blame, blame_system
 
 
 @contextmanager
@@ -22,12 +20,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     The temporary path has the same name, so its suffix still tells the format. Missing folders are made. Any
     exception, Ctrl-C included, leaves `path` as it was, and an `OSError` becomes an `InputError`.
     """
-    with staged(Path(path)) as temporary:
-        try:
-            yield temporary
-        except OSError:
-            with blame(Path(path), "write"):
-                raise
+    with staged(Path(path)) as temporary, blame_system(Path(path)):
+        yield temporary
 
 
 @contextmanager
@@ -41,14 +35,17 @@ def staged(path: Path) -> Iterator[Path]:
         with blame(path, "write"):
             check_destination(path)
             path.parent.mkdir(parents=True, exist_ok=True)
-            folder = _claim_folder(path, cleanup) or Path(tempfile.mkdtemp(prefix=PREFIX, dir=path.parent))
+            folder = _claim_folder(path, cleanup) or path.with_name(STAGING + os.urandom(8).hex())
             cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
-            (folder / "new").mkdir()
+            # With no mode of their own, the folders hand on the permissions of a plain new file.
+            (folder / "new").mkdir(parents=True)
         yield folder / "new" / path.name
         with blame(path, "write"):
+            flush_tree(folder / "new")
             # The named file goes last: once it is there, so is the rest.
             for entry in sorted((folder / "new").iterdir(), key=lambda entry: entry.name == path.name):
                 _publish(entry, path.parent / entry.name, aside=folder / "old")
+                flush(path.parent)
 
 
 def scratch_path(temporary: Path) -> Path:
@@ -88,13 +85,14 @@ def allocate(path: Path, size: int) -> None:
 def _claim_folder(path: Path, cleanup: ExitStack) -> Path | None:
     """The hidden folder that is named after the output, locked and empty. None if it is in use.
 
-    A killed run cannot clean up, but its lock dies with it, so the next run frees the space.
+    A killed run cannot clean up, but its lock dies with it, so the next run frees the space. That is all
+    the lock is for, which is not worth the import of filelock on every start.
     """
-    folder = path.with_name(f"{PREFIX}{zlib.crc32(os.fsencode(path.name)):08x}")
+    folder = path.with_name(f"{STAGING}{zlib.crc32(os.fsencode(path.name)):08x}")
     try:
         import fcntl
 
-        folder.mkdir(mode=0o700, exist_ok=True)
+        folder.mkdir(exist_ok=True)
         handle = os.open(folder, os.O_RDONLY | os.O_NOFOLLOW)
         cleanup.callback(os.close, handle)
         fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from typing import Literal
 
 from tvdd.errors import InputError
 
+STAGING = ".tvdd-"
+"""How the name of the hidden folder begins in which an output is made."""
 REMEDIES = {
     errno.ENOENT: "check the path",
     errno.EACCES: "check the permissions",
@@ -17,7 +20,7 @@ REMEDIES = {
     errno.EROFS: "choose another folder",
     errno.ENOSPC: "free some space or choose another disk",
     errno.EDQUOT: "free some space or choose another disk",
-    errno.EFBIG: "choose another disk",
+    errno.EFBIG: "raise ulimit -f or choose another disk",
     errno.EISDIR: "name a file",
     errno.ENOTDIR: "check the path",
     errno.ENAMETOOLONG: "choose a shorter name",
@@ -48,6 +51,15 @@ def blame(path: Path, action: Literal["read", "write"]) -> Iterator[None]:
         raise FileError(f"{path}: {_explain(error, action)}") from error
 
 
+@contextmanager
+def blame_system(path: Path) -> Iterator[None]:
+    """Name the file in the system's failures to write it. Other exceptions pass unchanged."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"{path}: {_explain(error, 'write')}") from error
+
+
 def _explain(error: Exception, action: str) -> object:
     if isinstance(error, InputError):
         return error
@@ -61,5 +73,6 @@ def _explain(error: Exception, action: str) -> object:
 
 
 def _one_line(cause: object) -> str:
-    text = " ".join(str(cause).replace("`", "'").split())[:160]
+    text = re.sub(rf"{re.escape(STAGING)}\w+[/\\]+new[/\\]+", "", str(cause))
+    text = " ".join(text.replace("`", "'").split())[:160]
     return "".join(filter(str.isprintable, text)) or type(cause).__name__

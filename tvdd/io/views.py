@@ -9,6 +9,7 @@ import numpy as np
 
 from tvdd.arrays import Array, Box, Readable, Writable, box_shape, piece_shape, subdivide, whole
 from tvdd.io.errors import blame
+from tvdd.observer import tracked
 
 PIECE_SAMPLES = 1 << 22
 
@@ -26,7 +27,7 @@ def boxes(array: Readable | Writable) -> list[Box]:
 
 
 def copy(source: Readable, target: Writable) -> None:
-    for box in boxes(target):
+    for box in tracked(boxes(target), "writing"):
         target[box] = np.asarray(source[box])
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from tvdd.arrays import Box, Readable, grow, whole
 from tvdd.engines.base import piece_size
 from tvdd.engines.block import PIECE
+from tvdd.engines.disk import check_room
 from tvdd.engines.sharing import shared
 from tvdd.engines.workers import Workers, open_workers
 from tvdd.errors import InputError, dimensions, warn
@@ -88,6 +89,8 @@ def denoise(
         return _masked_like(image, _in_slices(stack, lambda take: partial(one, take(image)), options), settings)
     samples = image_samples(image, channel_axis, settings)
     regularizer = Regularizer.of(settings, len(samples.shape), DENOISING_SECOND_ORDER)
+    if chosen != 0:
+        check_room(samples, regularizer, settings)
 
     with open_workers(settings) as workers, shared(samples, settings, workers) as samples:
         region = whole(samples.shape)
@@ -149,6 +152,8 @@ def inpaint(
     samples = image_samples(image, channel_axis, settings)
     samples = replace(samples, mask=None if mask is None else _hole_mask(mask, samples.shape), holes=True)
     regularizer = Regularizer.of(settings, len(samples.shape), INPAINTING_SECOND_ORDER)
+    if chosen != 0:
+        check_room(samples, regularizer, settings)
 
     with open_workers(settings) as workers, shared(samples, settings, workers) as samples:
         region = whole(samples.shape)
