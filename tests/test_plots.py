@@ -36,6 +36,12 @@ def test_a_preview_shows_both_on_the_results_scale_with_holes_marked():
     assert [list(axes.lines[0].get_ydata()) for axes in figure.axes[2:]] == [[9, 4], [1, 0.01]]
 
 
+def test_values_that_stay_missing_are_marked_and_set_no_scale():
+    heights = plots.thumbnail(np.ma.masked_equal(np.int16([[100, -9999], [300, 200]]), -9999))
+    for axes in plots.preview(plots.Panels(heights, heights), RESULT, "").axes[:2]:
+        np.testing.assert_allclose(axes.images[0].get_array(), [[[0] * 3, plots.HOLE_COLOR], [[1] * 3, [0.5] * 3]])
+
+
 def test_cmyk_ink_is_dark():
     ink = np.array([[[0.0, 0, 0, 0], [0, 0, 0, 1]], [[1, 0, 0, 0], [0, 1, 1, 0]]])
     shown = plots.preview(plots.Panels(ink, ink, cmyk=True), RESULT, "").axes[1].images[0].get_array()

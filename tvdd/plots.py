@@ -125,7 +125,8 @@ def _draw_signals(before: Axes, after: Axes, panels: Panels) -> None:
 
 
 def _draw_pictures(before: Axes, after: Axes, panels: Panels) -> None:
-    low, high = float(panels.after.min()), float(panels.after.max())
+    known = panels.after[np.isfinite(panels.after)]
+    low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
     if low > -0.1 and 0.5 < high < 1.1:  # A picture with its own black and white.
         low, high = 0.0, 1.0
     elif low == high:
@@ -133,6 +134,7 @@ def _draw_pictures(before: Axes, after: Axes, panels: Panels) -> None:
     shown = [_as_rgb((np.clip(v, low, high) - low) / (high - low), panels.cmyk) for v in (panels.before, panels.after)]
     missing = ~np.isfinite(panels.before).all(axis=-1)
     shown[0][missing if panels.holes is None else missing | (panels.holes[..., 0] > 0)] = HOLE_COLOR
+    shown[1][~np.isfinite(panels.after).all(axis=-1)] = HOLE_COLOR
     for axes, pixels in zip((before, after), shown, strict=True):
         axes.imshow(pixels)
         axes.set_axis_off()

@@ -191,6 +191,7 @@ def test_vendors_tags_are_carried_or_named_and_their_previews_blanked(tmp_path, 
     with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
         assert tiff.fei_metadata["Scan"]["PixelWidth"] == 1e-9
         assert [tiff.pages[0].tags.valueof(code) for code in (65000, 286, 37724)] == [(1.5, 2.5), (3, 2), None]
+    assert preview.getvalue()[-200:] not in (tmp_path / "b.tif").read_bytes()
     assert "FEI_HELIOS" in io.plan(tmp_path / "b.png", picture).notes[0]
 
 

@@ -84,6 +84,14 @@ def test_a_declared_preview_is_no_page(tmp_path, noise):
     assert_array_equal(io.read(tmp_path / "a.tif").samples, pixels)
 
 
+def test_the_preview_of_a_raw_file_is_not_restored_in_its_place(tmp_path, noise):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+        writer.write(noise((3, 5, 3)), metadata=None, subfiletype=1, subifds=1)
+        writer.write(noise((21, 35), "uint16"), metadata=None, photometric="cfa")
+    with pytest.raises(InputError, match="raw file"):
+        io.read(tmp_path / "a.tif")
+
+
 @pytest.mark.parametrize("truncate", [False, True])
 def test_imagej_axes_and_voxel_size(tmp_path, noise, rewrite, truncate):
     pixels, source = noise((2, 4, 3, 7, 11), "uint16"), tmp_path / "a.tif"

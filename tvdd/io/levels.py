@@ -12,6 +12,7 @@ from tvdd.errors import InputError
 from tvdd.io.missing import absent
 from tvdd.io.scale import Scale
 from tvdd.io.views import boxes
+from tvdd.observer import tracked
 
 # Floats that stay below this would come out black if 1 were white.
 DARKEST_PEAK = 1 / 255
@@ -39,7 +40,7 @@ class Survey:
     @cached_property
     def _found(self) -> tuple[float, float, int]:
         low, high, missing = math.inf, -math.inf, 0
-        for box in boxes(self.values):
+        for box in tracked(boxes(self.values), "reading"):
             known, gaps = self._known(box)
             low, high = min(low, float(known.min(initial=math.inf))), max(high, float(known.max(initial=-math.inf)))
             missing += gaps

@@ -6,7 +6,7 @@ nibabel codes the header only. Its images would choose a new scaling on saving, 
 import gzip
 import math
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from tvdd.errors import InputError, dimensions, import_extra
 from tvdd.io.axes import CHANNEL, INDEPENDENT, METRES, TIME, Axis, directions, numbers_of
 from tvdd.io.errors import damaged
 from tvdd.io.formats import files_of
-from tvdd.io.formats.plain import array_of, write_column_major
+from tvdd.io.formats.plain import array_of, is_gzipped, open_stream, write_column_major
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.scale import Scale
 from tvdd.io.views import Rearranged
@@ -31,7 +31,7 @@ def probe(path: Path, selection: Selection) -> Header:
     header = _header(path)
     dtype, scale = header.get_data_dtype(), _scale(header)
     dtype = dtype if scale.is_identity else scale.physical_type(dtype)
-    return Header(header.get_data_shape(), dtype, piecewise=not _is_compressed(files_of(path)[0]))
+    return Header(header.get_data_shape(), dtype, piecewise=not is_gzipped(files_of(path)[0]))
 
 
 def read(path: Path, selection: Selection) -> Picture:
@@ -70,7 +70,7 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     for field in {"glmin", "glmax", *(["cal_min", "cal_max"] if encoding.from_kspace else [])} & set(header.keys()):
         header[field] = 0
     header.set_data_offset(0)  # Writing then puts the samples right after the extensions.
-    with _open(data, "wb", compressed=data.suffix.lower() == ".gz") as file:
+    with open_stream(data, "wb") as file:
         if companion:
             with companion[0].open("wb") as beside:
                 header.write_to(beside)
@@ -82,15 +82,6 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
 
 def _nibabel() -> Any:
     return import_extra("nibabel", "mri", "NIfTI")
-
-
-def _is_compressed(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(2) == b"\x1f\x8b"
-
-
-def _open(path: Path, mode: str, compressed: bool) -> IO[bytes]:
-    return cast(IO[bytes], gzip.GzipFile(path, mode, compresslevel=1, mtime=0)) if compressed else path.open(mode)
 
 
 def _header_types(single: bool) -> tuple[Any, Any]:
@@ -105,7 +96,7 @@ def _header(path: Path) -> Any:
     if absent := [file.name for file in files if not file.is_file()]:
         raise InputError(f"this NIfTI is a pair of files, and {absent[0]} is missing: put it beside this one")
     versions = _header_types(single=len(files) == 1)
-    with _open(files[-1], "rb", _is_compressed(files[-1])) as file:
+    with open_stream(files[-1], "rb") as file:
         start = file.read(versions[1].sizeof_hdr)
         for version in versions:
             if version.may_contain_header(start):
@@ -137,7 +128,7 @@ def _stored(path: Path, header: Any) -> Readable:
     shape, dtype = header.get_data_shape(), header.get_data_dtype()
     start = max(header.get_data_offset(), header.single_vox_offset * header.is_single)
     size = math.prod(shape) * dtype.itemsize
-    if not _is_compressed(path):
+    if not is_gzipped(path):
         if path.stat().st_size < start + size:
             raise damaged("it ends early")
         return RawArray(path.absolute(), shape, dtype, start, "F")

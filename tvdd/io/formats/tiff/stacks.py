@@ -74,6 +74,8 @@ def open_stack(path: Path, selection: Selection) -> Iterator[Stack]:
                 check_pixels(found.first.shape, found.first.samplesperpixel)
             raise damaged(complaint)
         stack = _choose(stacks, selection)
+        if stack.first.is_dng or (stack.first.is_reduced and stack.first.subifds):
+            raise InputError("it is a camera's raw file, whose page is only a preview: develop it to a 16-bit TIFF")
         if any(page is None for page in stack.pages):
             raise damaged("some of its pages are missing")
         if stack.first.dtype is None:

@@ -11,6 +11,7 @@ from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, TIFF
 from tvdd.io.formats.tiff import exif_tags, gdal, ome
 from tvdd.io.formats.tiff.stacks import PLAIN_KINDS, Stack
 from tvdd.io.picture import Metadata, valid_spacing
+from tvdd.io.previews import clean_binary
 
 LOSSLESS = {COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA")}
 XMP = 700
@@ -95,7 +96,7 @@ def _copy(tag: Any) -> tuple[Any, ...]:
     data = tag.parent.filehandle.read(tag.valuebytecount)
     if tag.dtype == DATATYPE.ASCII:
         data = data.rstrip(b"\0")
-    return tag.code, tag.dtype, tag.count, data, True
+    return tag.code, tag.dtype, tag.count, clean_binary(data), True
 
 
 def _extras(page: Any, style: Style) -> tuple[str, ...]:
@@ -146,7 +147,7 @@ def _options(page: Any, photometric: PHOTOMETRIC) -> dict[str, Any]:
 def _description(stack: Stack) -> bytes | None:
     page = stack.first
     if stack.kind == "ome":
-        return ome.single_image(page.parent.ome_metadata, stack.index)
+        return clean_binary(ome.single_image(page.parent.ome_metadata, stack.index))
     if stack.kind != "shaped" and (page.is_shaped or page.is_ome or page.is_imagej) and stack.kind != "imagej":
         return None  # It describes some other array than the one that was found.
-    return re.sub(r', "truncated": true', "", page.description).encode() or None
+    return clean_binary(re.sub(r', "truncated": true', "", page.description).encode()) or None

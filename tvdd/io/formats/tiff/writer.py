@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import tifffile
 from tifffile import PHOTOMETRIC
 
-from tvdd.arrays import Array, RawArray, Readable, subdivide, whole
+from tvdd.arrays import Array, Box, RawArray, Readable, subdivide, whole
 from tvdd.errors import InputError
 from tvdd.io import limits
 from tvdd.io.atomic import allocate
@@ -20,6 +20,7 @@ from tvdd.io.formats.tiff.tags import XMP, Style
 from tvdd.io.leftovers import has_steps
 from tvdd.io.picture import Encoding, Picture
 from tvdd.io.views import Mapped, Rearranged, copy
+from tvdd.observer import tracked
 
 TILE = (256, 256)
 STRIP_BYTES = 1 << 18
@@ -137,10 +138,14 @@ def _segments(array: Readable, style: Style, tile: tuple[int, int] | None) -> It
     page = _page_shape(array.shape, style)
     if tile is None:
         span = (1,) * (len(array.shape) - len(page)) + page
-        yield from (np.asarray(array[box]).reshape(page) for box in subdivide(whole(array.shape), span))
+        yield from (np.asarray(array[box]).reshape(page) for box in _written(array, span))
         return
     plane = page[-2:] if style.planar else page
     span = (1,) * (len(array.shape) - len(plane)) + (tile[0], *plane[1:])
-    for box in subdivide(whole(array.shape), span):
+    for box in _written(array, span):
         band = np.asarray(array[box]).reshape(-1, *plane[1:])
         yield from (band[:, start : start + tile[1]] for start in range(0, plane[1], tile[1]))
+
+
+def _written(array: Readable, span: tuple[int, ...]) -> Iterable[Box]:
+    return tracked(list(subdivide(whole(array.shape), span)), "writing")
