@@ -32,9 +32,9 @@ def minimise(problem: PointwiseProblem, settings: Settings, workers: Workers, mo
 
 
 def _iterate(problem: PointwiseProblem, engine: Engine, monitor: Monitor) -> None:
-    sizes, first = StepSizes(problem), monitor.iteration
+    sizes, first = StepSizes(problem, monitor.tol), monitor.iteration
     if saved := engine.saved():
-        sizes.tau = saved["tau"]
+        sizes.tau, sizes.repairing = saved["tau"], saved.get("repairing", False)
         monitor.restore(saved)
     elif not monitor.history:
         monitor.log(0, problem.energy(engine.round(sizes.take(0))))
@@ -46,4 +46,4 @@ def _iterate(problem: PointwiseProblem, engine: Engine, monitor: Monitor) -> Non
         near_rounding = problem.dtype == np.float32 and monitor.excess < NEAR_ROUNDING * energy.rounding
         if monitor.status is None and near_rounding and monitor.iteration >= PATIENCE and monitor.stagnant:
             monitor.status = "stalled"
-        engine.save(lambda: {"tau": sizes.tau, **monitor.as_json()})
+        engine.save(lambda: {"tau": sizes.tau, "repairing": sizes.repairing, **monitor.as_json()})
