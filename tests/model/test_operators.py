@@ -5,12 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests import oracle
+from tests import oracle, scans
 from tests.images import complex_blocky, scattered
 from tvdd.model.operators.blur import Blur, CosineBlur, FreeBlur, MirroredBlur
 from tvdd.model.operators.coils import Coils
 from tvdd.model.operators.fourier import Fourier, to_centre, to_corner
 from tvdd.model.operators.matrix import Matrix
+from tvdd.model.operators.nufft import Nufft
+from tvdd.model.operators.trajectory import Trajectory
 from tvdd.model.regularizer import Regularizer
 
 shapes = st.lists(st.integers(1, 6), min_size=1, max_size=4).map(tuple)
@@ -34,6 +36,9 @@ OPERATORS = {
     "periodic blur": lambda shape: Blur(np.random.default_rng(0).random((2, *shape[::-1])), shape, channels=2),
     "mirrored blur": lambda shape: MirroredBlur(np.random.default_rng(0).random((1, *shape[::-1])), shape, 1),
     "even mirrored blur": lambda shape: CosineBlur(np.ones((1, *[5] * len(shape))), shape, channels=1),
+    "trajectory": lambda shape: Trajectory(
+        Nufft(scans.cloud(30, shape[:3]), shape[:3]), complex_blocky((2, *shape[:3])), real=False
+    ),
     "matrix": lambda shape: Matrix(complex_blocky((5, int(np.prod(shape)))), shape, True, True),
 }
 

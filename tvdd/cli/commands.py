@@ -141,6 +141,13 @@ def cs_recover(
     invert_mask: InvertMask = False,
     alpha: AutoAlpha = "auto",
     real: Annotated[bool, flag(MODEL, None, "Solve for a real image, not a complex one.", "--real")] = False,
+    nonnegative: Annotated[bool, flag(MODEL, None, "With --real, allow no value below 0.", "--nonnegative")] = False,
+    trajectory: Annotated[
+        str | None, flag(MODEL, "FILE", "Where radial or spiral samples lie, from −N/2 to N/2, as in BART and SigPy.")
+    ] = None,
+    shape: Annotated[
+        str | None, flag(MODEL, "H,W[,D]", "The image's size, for a trajectory. By default, the least that holds it.")
+    ] = None,
     origin: Annotated[
         Origin, flag(MODEL, "center|corner", "Where the zero frequency is. By default, the center.")
     ] = "center",
@@ -149,6 +156,7 @@ def cs_recover(
     ] = "auto",
     files: Files,
     maps_key: Annotated[str | None, flag(FILES, "NAME", "Like --key, for the file of --maps.")] = None,
+    trajectory_key: Annotated[str | None, flag(FILES, "NAME", "Like --key, for the file of --trajectory.")] = None,
     coil_axis: Annotated[str, flag(FILES, "N|none", "The axis of coils, where the file does not say.")] = "auto",
     solver: Solver,
     reports: Reports,
@@ -163,12 +171,15 @@ def cs_recover(
         raise UsageError(f"`mask` {pattern} asks for more than all frequencies: give a share up to 1")
     if invert_mask and (pattern or mask is None):
         raise UsageError("`invert_mask` needs a `mask` file: give one, or leave it out")
+    if shape is not None and not re.fullmatch(r"[1-9]\d*([,x×][1-9]\d*){1,2}", shape):
+        raise UsageError(f"`shape` must be 2 or 3 whole numbers, such as 256,256, not {shape!r}")
     _refuse_work_dir("cs-recover", solver)
     from tvdd.batch.tasks.recover import Recover
 
-    task = Recover(weight, pattern, invert_mask, real, origin, axis, maps_key)
-    maps_file = None if maps == "auto" else maps
-    return _restore(task, files, solver, reports, mask=None if pattern else mask, maps=maps_file)
+    sizes = None if shape is None else tuple(map(int, re.findall(r"\d+", shape)))
+    task = Recover(weight, pattern, invert_mask, real, nonnegative, origin, axis, sizes, maps_key, trajectory_key)
+    mask_file, maps_file = None if pattern else mask, None if maps == "auto" else maps
+    return _restore(task, files, solver, reports, mask=mask_file, maps=maps_file, trajectory=trajectory)
 
 
 @command(app, "tvdd deblur sample_data/blurred.png --psf gaussian:1.5 -o out/deblurred.png")

@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from tvdd.arrays import Array, Readable, whole
+from tvdd.io.acquisition import Acquisition
 from tvdd.io.axes import CHANNEL, SPACE, Axis, with_kind
 from tvdd.io.errors import blame
 from tvdd.io.geometry import Geometry
@@ -85,6 +86,8 @@ class Picture(Geometry):
         The transparency: shaped like `samples`, with one channel, last. It is carried to the output.
     sampling_mask
         The mask stored with k-space, True where measured. It broadcasts against the trailing axes.
+    acquisition
+        What a raw MRI file says about its k-space.
     lossy
         Whether compression has changed the values.
     notes
@@ -99,6 +102,7 @@ class Picture(Geometry):
     color: Color | None = None
     alpha: Readable | None = field(default=None, repr=False)
     sampling_mask: Array | None = field(default=None, repr=False)
+    acquisition: Acquisition | None = field(default=None, repr=False)
     metadata: Metadata = field(default=Metadata(), repr=False)
     lossy: bool = False
     notes: tuple[str, ...] = ()

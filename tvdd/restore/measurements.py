@@ -13,7 +13,7 @@ from tvdd.errors import InputError, dimensions
 from tvdd.model.samples import from_channels
 from tvdd.options import Origin, check_choice
 from tvdd.restore.arguments import loaded, readable
-from tvdd.restore.scans import Scan, open_scan
+from tvdd.restore.scans import Scan, open_scan, sampling_mask
 from tvdd.restore.stacks import SliceAxis, Take, slice_axes
 from tvdd.restore.trajectories import coordinates, on_image, paired
 from tvdd.slices import positions, take, without
@@ -121,6 +121,15 @@ class Measurements:
         if not maps.any():
             raise InputError("the `maps` are all zero: check them")
         return np.ascontiguousarray(maps, np.result_type(maps, np.complex64)).reshape(expected)
+
+    def measured(self) -> Array:
+        """The `mask`, which must be given, for each sample of one coil."""
+        sizes = [size for size, axis in zip(self.kspace.shape, self.image_axes, strict=True) if axis is not None]
+        measured = np.empty(sizes, bool)
+        for place in positions(sizes, self.image_slice_axes):
+            one = take(measured, place)
+            one[...] = sampling_mask(self.slice(partial(take, position=place)).mask, one.shape, self.origin)
+        return measured
 
     def zero_filled(self) -> Array:
         """What the measurements show with no restoration."""

@@ -1,20 +1,28 @@
 """cs-recover's files: k-space with its coils, slices, mask and maps, or an image to measure."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 import tvdd
 from tvdd import io
-from tvdd.arrays import Array, float_type, to_intensity
+from tvdd.arrays import Array, float_type
 from tvdd.batch.jobs import Job
 from tvdd.batch.request import Request
 from tvdd.batch.tasks.base import Inputs, Task, independent_axes
+from tvdd.batch.tasks.maps import coils_first, maps_for
+from tvdd.batch.tasks.trajectories import as_if_on_grid, with_trajectory
 from tvdd.errors import InputError, dimensions
+from tvdd.io.acquisition import Acquisition
 from tvdd.options import Origin
+from tvdd.restore.arguments import loaded
 from tvdd.slices import without
+
+if TYPE_CHECKING:
+    from tvdd.restore.measurements import Measurements
 
 
 @dataclass(frozen=True)
@@ -25,56 +33,73 @@ class Recover(Task):
     pattern: str | None
     invert: bool
     real: bool
+    nonnegative: bool
     origin: Origin
     coil_axis: int | Literal["auto"] | None
+    shape: tuple[int, ...] | None
     maps_key: str | None
+    trajectory_key: str | None
 
     def read(self, job: Job, request: Request) -> Inputs:
-        from tvdd.restore.measurements import Measurements
-
         picture = self._read(job, request)
-        mask, notes = self._mask(job, picture, request)
-        is_image = picture.dtype.kind != "c"
-        if is_image:
-            if mask is None:
-                raise InputError("it is a real image, not k-space: give a `mask` to measure it, such as radial:22")
-            through = self.pattern or job.reads["mask"]
-            notes += (f"it is a real image, so it is first measured through {through} and then compared",)
-        maps = self._maps(job, picture)
-        axes = independent_axes(picture, request.per_slice, per_channel=True)
-        kspace = self._measured(picture, axes) if is_image else _coils_first(picture)
-        coils = picture.coil_axis is not None
-        recover = partial(tvdd.cs_recover, kspace, mask, self.alpha, real=self.real, origin=self.origin)
+        scan, is_image = picture.acquisition or Acquisition(), picture.dtype.kind != "c"
+        axes = independent_axes(picture, request.per_slice and scan.trajectory is None, per_channel=True)
+        given, notes = self._measurements(job, request, picture, axes)
+        if given.shape is not None:
+            picture = as_if_on_grid(picture, given.shape)
+            if not (self.shape or scan.image_shape):
+                source = "maps" if "maps" in job.reads else "trajectory"
+                notes += (f"took the image to be {dimensions(given.shape)}, from the {source}; `shape` sets it",)
+        model = {"alpha": self.alpha, "real": self.real, "nonnegative": self.nonnegative, "sigma": scan.sigma}
         precision = np.finfo(float_type(picture.dtype)).dtype
         return Inputs(
             picture,
-            partial(recover, maps="auto" if coils and maps is None else maps),
+            partial(tvdd.cs_recover, **vars(given) | model | {"slice_axis": None}),
             axes,
             notes,
             kspace_result=precision if self.real else np.result_type(precision, np.complex64),
             truth=picture.samples if is_image else None,
-            zero_filled=Measurements(
-                kspace, mask, "auto" if coils else None, self.origin, slice_axis=tuple(axis + coils for axis in axes)
-            ).zero_filled,
+            zero_filled=given.zero_filled,
         )
+
+    def _measurements(
+        self, job: Job, request: Request, picture: io.Picture, axes: tuple[int, ...]
+    ) -> tuple["Measurements", tuple[str, ...]]:
+        from tvdd.restore.measurements import Measurements
+
+        scan, is_image = picture.acquisition or Acquisition(), picture.dtype.kind != "c"
+        mask, notes = self._mask(job, picture, request)
+        if is_image and mask is None:
+            raise InputError("it is a real image, not k-space: give a `mask` to measure it, such as radial:22")
+        kspace = self._measured(picture, axes) if is_image else coils_first(picture)
+        maps, shape = maps_for(picture, job.reads.get("maps"), self.maps_key), self.shape or scan.image_shape
+        slice_axis = [axis + (picture.coil_axis is not None) for axis in axes]
+        given = Measurements.of(kspace, mask, maps, self.origin, scan.trajectory, shape, slice_axis)
+        if is_image:
+            through = self.pattern or job.reads["mask"]
+            return given, (*notes, f"it is a real image, so it is first measured through {through} and then compared")
+        given, more = (given, ()) if mask is None else _without_padding(given, picture)
+        return given, notes + more
 
     def _measured(self, picture: io.Picture, slice_axes: tuple[int, ...]) -> Array:
         """The k-space of each slice of a real image."""
         from tvdd.model.operators.fourier import centred_fft
 
-        image = to_intensity(picture.load())
+        image = loaded(picture.masked, "image")
         axes = without(range(image.ndim), slice_axes)
         return centred_fft(image, axes) if self.origin == "center" else np.fft.fftn(image, axes=axes, norm="ortho")
 
     def _read(self, job: Job, request: Request) -> io.Picture:
         coil_axis = None if self.coil_axis == "auto" else self.coil_axis
         picture = io.read_kspace(job.reads["input"], key=request.key, coil_axis=coil_axis)
+        if self.coil_axis is None and picture.coil_axis is not None:
+            raise InputError("the file itself says that it has coils: leave out `coil_axis`")
+        if "trajectory" in job.reads:
+            return with_trajectory(picture, job.reads["trajectory"], self.trajectory_key, request.per_slice)
         if picture.dtype.kind != "c":
             if coil_axis is not None:
                 raise InputError("it is a real image, which has no coils: leave out `coil_axis`")
             return picture if picture.axes_named else io.read(job.reads["input"], key=request.key)
-        if self.coil_axis is None and picture.coil_axis is not None:
-            raise InputError("the file itself says that it has coils: leave out `coil_axis`")
         if request.per_slice or sum(size > 1 for size in picture.spatial_shape) < 3:
             return picture
         if not picture.axes_named and self.coil_axis == "auto":
@@ -97,26 +122,13 @@ class Recover(Task):
             values = np.asarray(values.any(picture.coil_axis))
         return values, mask.notes
 
-    def _maps(self, job: Job, picture: io.Picture) -> Array | None:
-        """The maps from a file, with coils first."""
-        if "maps" not in job.reads:
-            return None
-        if picture.coil_axis is None:
-            raise InputError("`maps` needs k-space with coils: give `coil_axis`, or leave it out")
-        try:
-            maps = io.read_kspace(job.reads["maps"], key=self.maps_key)
-        except InputError as error:
-            raise InputError(str(error).replace("`key`", "`maps_key`")) from error
-        if maps.coil_axis is None and maps.shape == picture.shape:
-            maps = maps.replace(coil_axis=picture.coil_axis)
-        values = _coils_first(maps)
-        if values.ndim == len(picture.shape) and values.shape != (size := _coils_first(picture).shape):
-            raise InputError(
-                f"with coils first, {maps.path} is {dimensions(values.shape)} and the k-space is "
-                f"{dimensions(size)}: give `maps` of that size"
-            )
-        return values
 
-
-def _coils_first(picture: io.Picture) -> Array:
-    return np.moveaxis(picture.load(), picture.coil_axis or 0, 0)
+def _without_padding(given: "Measurements", picture: io.Picture) -> tuple["Measurements", tuple[str, ...]]:
+    """A scanner's samples are never exactly zero. Where a mask takes in zeros, they are padding or a partial echo."""
+    measured = given.measured()
+    taken = given.kspace.any(axis=0) if picture.coil_axis is not None else given.kspace != 0
+    if not (count := np.count_nonzero(measured & ~taken)):
+        return given, ()
+    if picture.acquisition is None and not (picture.format == "h5" and picture.slice_axes):
+        return given, (f"the mask counts {count:,} exact zeros as measured; if they were not, leave out `mask`",)
+    return dataclasses.replace(given, mask=measured & taken), ()

@@ -55,6 +55,11 @@ def align(mask: Picture, kspace: Picture) -> Picture:
     return mask.replace(samples=Rearranged(mask.samples, axes), axes=kinds)
 
 
+def with_space(places: tuple[int, ...], axes: int) -> tuple[int, ...]:
+    """The dimensions of an image with that many axes, from those of its samples along a trajectory."""
+    return (*(place for place in places if place not in SPACE), *SPACE[:axes])
+
+
 def check(picture: Picture) -> None:
     if len(picture.spatial_axes) - (picture.slice_axis is not None) > len(SPACE) + 1:
         raise InputError(f"BART has no dimensions for data of shape {dimensions(picture.shape)}: write NPY")

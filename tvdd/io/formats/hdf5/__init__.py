@@ -1,4 +1,7 @@
-"""HDF5. A ``kspace`` dataset is read as fastMRI lays it out: slices × [coils] × height × width."""
+"""HDF5. A ``kspace`` dataset is read as fastMRI lays it out: slices × [coils] × height × width.
+
+A file of ISMRMRD readouts is left to `raw`.
+"""
 
 import dataclasses
 import io
@@ -22,11 +25,19 @@ KSPACE, MASK, RECONSTRUCTION, ACQUISITION = "kspace", "mask", "reconstruction", 
 
 def probe(path: Path, selection: Selection) -> Header:
     with open_file(path) as file:
+        if group := _raw_group(file, selection):
+            from tvdd.io.formats.hdf5 import raw
+
+            return raw.probe(file[group])
         return describe(file[_choose(file, selection)])
 
 
 def read(path: Path, selection: Selection) -> Picture:
     with open_file(path) as file:
+        if group := _raw_group(file, selection):
+            from tvdd.io.formats.hdf5 import raw
+
+            return raw.read(path, group)
         dataset = file[name := _choose(file, selection)]
         values = values_of(dataset)
         extras = ("the other datasets",) * any(item != dataset for _, item in links.walk(file))
@@ -59,6 +70,20 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     path.write_bytes(_acquisition(source.path) if source else datasets.empty_file())
     with datasets.extended(path, header.nbytes) as file:
         _fill(file.create_dataset(RECONSTRUCTION, array.shape, array.dtype), picture, encoding)
+
+
+def _raw_group(file: Any, selection: Selection) -> str | None:
+    """The group of ISMRMRD readouts that is meant, if any."""
+    groups = [
+        name.removesuffix("/data")
+        for name, dataset in links.walk(file)
+        if dataset is not None and name.endswith("/data") and dataset.dtype.names == ("head", "traj", "data")
+    ]
+    if selection.key:
+        return next((group for group in groups if selection.key.strip("/") in (group, f"{group}/data")), None)
+    if len(groups) > 1:
+        raise InputError(f"it holds several ISMRMRD scans: choose one of {', '.join(groups)} with `key`")
+    return next(iter(groups), None)
 
 
 def _choose(file: Any, selection: Selection) -> str:

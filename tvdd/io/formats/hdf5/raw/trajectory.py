@@ -1,0 +1,75 @@
+"""Readouts off the grid, with the trajectory that is stored beside them."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from tvdd.arrays import Array
+from tvdd.errors import InputError
+from tvdd.io import limits
+from tvdd.io.acquisition import Acquisition
+from tvdd.io.axes import SPACE
+from tvdd.io.formats.hdf5.raw.readouts import Readouts, axes_of, kept, samples_of
+from tvdd.io.picture import Picture
+
+# The format leaves the trajectory's units open. These are in use, by how far they reach at the edge of k-space.
+UNITS = {"±0.5": 0.5, "radians": math.pi}
+# Corrections for gradient delays push samples this far past the edge.
+SLACK = 1.05
+
+
+def is_needed(readouts: Readouts) -> bool:
+    """A scan that is called Cartesian may store its coordinates too. They matter unless they step evenly in x."""
+    return readouts.encoding.trajectory.value != "cartesian" or not all(map(_is_even, readouts.imaging))
+
+
+def arrange(readouts: Readouts) -> Picture:
+    """Each frame's readouts end to end, and then zeros up to the longest frame's length."""
+    encoding = readouts.encoding
+    if min(readout.trajectory_dimensions for readout in readouts.imaging) < 2:
+        raise InputError(
+            f"its {encoding.trajectory.value} readouts have no stored 2-D or 3-D trajectory: "
+            "store it with them, or save them as NPY or CFL and give a `trajectory`"
+        )
+    letters = "zyx" if encoding.encodedSpace.matrixSize.z > 1 else "yx"
+    shape = tuple(getattr(encoding.reconSpace.matrixSize, letter) for letter in letters)
+    units, scales = _units(readouts, shape)
+    frames = defaultdict(list)
+    for readout in readouts.imaging:
+        frames[readouts.frame_of(readout)].append(readout)
+    length = max(sum(samples_of(readout).shape[1] for readout in frame) for frame in frames.values())
+    size = (*readouts.frame_shape, readouts.coils, length)
+    limits.check_memory(size, np.dtype(np.complex64), limits.DECODING_COPIES)
+    kspace, points = np.zeros(size, np.complex64), np.zeros((*readouts.frame_shape, length, len(shape)))
+    for place, frame in frames.items():
+        samples = np.hstack([samples_of(readout) for readout in frame])
+        kspace[*place, :, : samples.shape[1]] = samples
+        points[*place, : samples.shape[1]] = np.vstack([_points(readouts, readout, scales) for readout in frame])
+    acquisition = Acquisition(points, axes_of(encoding.reconSpace, letters), shape)
+    picture = Picture(kspace, (SPACE,) * kspace.ndim, acquisition=acquisition)
+    return picture.noting(f"took the stored trajectory to be in {units}")
+
+
+def _units(readouts: Readouts, shape: tuple[int, ...]) -> tuple[str, Array]:
+    """Their name, and what turns them into cycles per field of view along each axis."""
+    reach = max(np.abs(readout.traj[kept(readout), :2]).max(initial=0) for readout in readouts.imaging)
+    for name, edge in UNITS.items():
+        if reach <= SLACK * edge < max(shape) / 4:
+            return name, np.divide(shape, 2 * edge)
+    return "cycles per field of view", np.ones(len(shape))
+
+
+def _points(readouts: Readouts, readout: Any, scales: Array) -> Array:
+    """With z first. A plane's third column is a density weight, and a stack of planes has z in its counters."""
+    stored = readout.traj[kept(readout), : len(scales)][:, ::-1]
+    points = stored * scales[-stored.shape[1] :]
+    if stored.shape[1] < len(scales):
+        return np.insert(points, 0, readouts.line_of(readout, 2), axis=1)
+    return points
+
+
+def _is_even(readout: Any) -> bool:
+    steps = np.diff(readout.traj[kept(readout), :2], axis=0)
+    return not steps.size or max(np.ptp(steps[:, 0]), np.abs(steps[:, 1:]).max(initial=0)) <= 0.01 * abs(steps[0, 0])

@@ -1,0 +1,58 @@
+"""ISMRMRD under its own suffix. It is read as any HDF5 file is, and a result is written as a series of images."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tvdd.errors import InputError, dimensions, import_extra
+from tvdd.io.acquisition import Acquisition
+from tvdd.io.formats.hdf5 import links, probe, read
+from tvdd.io.picture import Encoding, Picture
+
+__all__ = ["check", "probe", "read", "write"]
+
+# An image's sizes and its number are 16 bits wide.
+LONGEST = 0xFFFF
+
+
+def check(picture: Picture) -> None:
+    _library()
+    if len(picture.spatial_axes) - len(picture.slice_axes) > 3 or max(picture.shape) > LONGEST:
+        raise InputError(f"ISMRMRD has no images for data of shape {dimensions(picture.shape)}: write HDF5 or NPY")
+
+
+def write(path: Path, picture: Picture, encoding: Encoding) -> None:
+    """By way of memory, as HDF5 does not survive a failed write."""
+    scan, container = picture.acquisition or Acquisition(), _library().file.Container
+    with links.library().File(image := io.BytesIO(), "w") as file:
+        container(file.create_group("dataset/image_0")).images = _images(picture, scan)
+        if scan.header is not None:
+            container(file["dataset"]).header = scan.header
+    path.write_bytes(image.getbuffer())
+
+
+def _images(picture: Picture, scan: Acquisition) -> list[Any]:
+    ismrmrd, frames = _library(), picture.slice_axes
+    space = [axis for axis in picture.spatial_axes if axis not in frames]
+    channels = [] if picture.channel_axis is None else [picture.channel_axis]
+    values = picture.load().transpose(*frames, *channels, *space)
+    sizes = (*[1] * (3 - len(space)), *(picture.shape[axis] for axis in space))
+    lengths = [picture.shape[axis] * (picture.axes[axis].step_in("mm") or 1) for axis in reversed(space)]
+    kind = ismrmrd.IMTYPE_COMPLEX if values.dtype.kind == "c" else ismrmrd.IMTYPE_MAGNITUDE
+    shared = {"image_type": kind, "field_of_view": (*lengths, *[0] * (3 - len(space)))}
+    return [
+        ismrmrd.Image.from_array(
+            np.ascontiguousarray(values[place]).reshape(-1, *sizes),
+            transpose=False,
+            image_index=number,
+            **shared,
+            **{name: counts[at] for (name, counts), at in zip(scan.frames.items(), place, strict=False)},
+        )
+        for number, place in enumerate(np.ndindex(values.shape[: len(frames)]))
+    ]
+
+
+def _library() -> Any:
+    return import_extra("ismrmrd", "mri", "ISMRMRD")
