@@ -23,14 +23,14 @@ _leaving = threading.Lock()
 def main() -> NoReturn:
     # Libraries would otherwise print their log, as matplotlib does when it cannot keep a font cache.
     logging.getLogger().addHandler(logging.NullHandler())
-    gc.set_threshold(*gc.get_threshold()[:2], 100)  # Full collections would take a tenth of the start-up.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)  # Full collections would slow the imports.
     try:
         with signals.handling(overdue=_leave):
             status = run(sys.argv[1:])
     finally:
         if signals.received():
             _leave()
-    gc.freeze()  # The last collection would walk all of numba's objects.
+    gc.freeze()  # The last collection would walk every object that was imported.
     sys.exit(status)
 
 

@@ -4,7 +4,8 @@ import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, Literal, get_args, get_origin
 
 import typer
 from typer.core import TyperCommand
@@ -22,7 +23,8 @@ def command(app: typer.Typer, *examples: str) -> Callable[[Command], Command]:
     """Add a function that returns an exit status. A parameter that is a dataclass stands for its fields."""
 
     def register(function: Command) -> Command:
-        app.command(cls=PlainHelp, epilog="\n".join(examples))(_flattened(function))
+        settings = {"default_map": {"help": False}}  # Left unset, it too would be checked with pydantic.
+        app.command(cls=QuickCommand, epilog="\n".join(examples), context_settings=settings)(_flattened(function))
         return function
 
     return register
@@ -74,3 +76,36 @@ class PlainHelp(TyperCommand):
         with formatter.section("Examples"):
             for example in (self.epilog or "").splitlines():
                 formatter.write(f"  {example}\n")
+
+
+class QuickCommand(PlainHelp):
+    """Takes values that are plainly right by itself, and leaves the others to typer.
+
+    typer checks values with pydantic, whose import would be a third of the time that denoising a picture takes.
+    """
+
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        parameters: list[Any] = self.params
+        for parameter in parameters:
+            annotation = self.callback.__annotations__[parameter.name]
+            parameter.process_value = functools.partial(_value, annotation, parameter.process_value)
+
+
+def _value(annotation: Any, check: Callable[[Any, Any], Any], context: Any, given: Any) -> Any:
+    """`annotation` is that of a flag, with its settings. `check` is typer's own way."""
+    allowed, settings = get_args(annotation)
+    for kind in [allowed] if get_origin(allowed) in (None, list, Literal) else get_args(allowed):
+        if kind is type(given) or (get_origin(kind) is Literal and given in get_args(kind)):
+            return given
+        if kind == list[str] and given:
+            return list(given)
+        if kind in (int, float) and isinstance(given, str) and given.isascii():
+            with suppress(ValueError):
+                if _within(number := kind(given), settings.min, settings.max):
+                    return number
+    return check(context, given)
+
+
+def _within(number: float, least: float | None, most: float | None) -> bool:
+    return (least is None or number >= least) and (most is None or number <= most)
