@@ -26,15 +26,16 @@ from tvdd.cli.flags import (
     parse_number,
 )
 from tvdd.cli.messages import Exit, counted, say
-from tvdd.options import Noise, Origin, check_noise
+from tvdd.options import Boundary, Noise, Origin, check_noise
 from tvdd.paper import EXPERIMENTS
 
 if TYPE_CHECKING:
     from tvdd.batch.tasks.base import Task
 
-POSITIVE = r"(?=[\d.]*[1-9])(\d+\.?\d*|\.\d+)"
+NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+POSITIVE = rf"(?=[\d.]*[1-9]){NUMBER}"
 PATTERNS = {"radial:LINES": r"[1-9]\d*", "random:SHARE": POSITIVE, "lines:SHARE": POSITIVE}
-PSFS = {"gaussian:SIGMA": POSITIVE, "disk:RADIUS": POSITIVE, "motion:LENGTH,ANGLE": rf"{POSITIVE}, ?-?[\d.]+"}
+PSFS = {"gaussian:SIGMA": POSITIVE, "disk:RADIUS": POSITIVE, "motion:LENGTH,ANGLE": rf"{POSITIVE}, ?{NUMBER}"}
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -189,6 +190,10 @@ def deblur(
         str, flag(MODEL, "PSF", "The blur: a file, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,ANGLE.", "--psf")
     ],
     alpha: AutoAlpha = "auto",
+    nonnegative: Annotated[bool, flag(MODEL, None, "Allow no value below 0.", "--nonnegative")] = False,
+    boundary: Annotated[
+        Boundary, flag(MODEL, "KIND", "Beyond the borders: free (the default, solved for), periodic or reflect.")
+    ] = "free",
     files: Files,
     layout: Layout,
     solver: Solver,
@@ -199,7 +204,8 @@ def deblur(
     _refuse_work_dir("deblur", solver)
     from tvdd.batch.tasks.deblur import Deblur
 
-    return _restore(Deblur(*layout.fields, weight, named), files, solver, reports, psf=None if named else psf)
+    task = Deblur(*layout.fields, weight, named, boundary, nonnegative)
+    return _restore(task, files, solver, reports, psf=None if named else psf)
 
 
 @command(

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import tvdd
 from tvdd import io
+from tvdd.arrays import Array
 from tvdd.batch.jobs import Job
+from tvdd.batch.psfs import laid_along, space_of
 from tvdd.batch.request import Request
 from tvdd.batch.tasks.base import Inputs, PictureTask
+from tvdd.options import Boundary
 
 
 @dataclass(frozen=True)
@@ -17,17 +20,24 @@ class Deblur(PictureTask):
     striped = False
     alpha: float | Literal["auto"]
     named_psf: str | None
+    boundary: Boundary
+    nonnegative: bool
 
     def read(self, job: Job, request: Request) -> Inputs:
-        picture, axes = self.read_picture(job, request)
-        psf = self.named_psf or self._read_psf(job)
-        deblur = partial(tvdd.deblur, picture.masked, psf, self.alpha, channel_axis=picture.channel_axis)
-        return Inputs(picture, deblur, axes)
-
-    def _read_psf(self, job: Job) -> Any:
-        """A table is read whole, and a colour picture as grey. A plain array has no colours."""
-        psf = io.read(job.reads["psf"], column="all")
-        values = psf.load()
-        if psf.axes_named and psf.channel_axis is not None:
-            return values.mean(psf.channel_axis)
-        return values.ravel() if psf.format == "csv" and values.shape[1:] == (1,) else values
+        picture, apart = self.read_picture(job, request)
+        psf: Array | str
+        if self.named_psf:
+            psf, psf_axes = self.named_psf, space_of(picture, apart)
+        else:
+            psf, psf_axes = laid_along(io.read(job.reads["psf"], column="all"), picture, apart)
+        deblur = partial(
+            tvdd.deblur,
+            picture.masked,
+            psf,
+            self.alpha,
+            channel_axis=picture.channel_axis,
+            psf_axes=psf_axes,
+            boundary=self.boundary,
+            nonnegative=self.nonnegative,
+        )
+        return Inputs(picture, deblur, apart)
