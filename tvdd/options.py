@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
 from tvdd.errors import InputError, warn
 
 if TYPE_CHECKING:  # The command line reads this module for --help, which must not wait for NumPy.
-    from tvdd.arrays import Writable
+    from numpy.typing import ArrayLike
+
+    from tvdd.arrays import Readable, Writable
     from tvdd.result import Record
 
 Method = Literal["primal-dual", "sequential", "parallel"]
-Regularizer = Literal["tv", "anisotropic", "tgv"]
+Regularizer = Literal["tv", "anisotropic", "tgv", "adaptive"]
 Noise = Literal["gaussian", "impulse", "poisson"]
 Boundary = Literal["free", "periodic", "reflect"]
 Origin = Literal["center", "corner"]
@@ -32,7 +34,14 @@ class Options(TypedDict, total=False):
     method
         ``"primal-dual"``, or the paper's ``"sequential"`` or ``"parallel"``.
     regularizer
-        ``"tv"``, ``"anisotropic"``, or second-order ``"tgv"``.
+        ``"tv"``, ``"anisotropic"``, second-order ``"tgv"``, or ``"adaptive"``, which follows the picture's edges
+        and is the best for photographs.
+    guide
+        For ``"adaptive"``: an aligned picture to take the edges from. It has the result's spatial shape, and may
+        have channels, last or at the image's `channel_axis`.
+    rgb
+        For ``"adaptive"``: whether the first three channels are red, green and blue. With None, exactly three
+        real channels are if their detail goes together.
     spacing
         The distance between samples along each spatial axis. Only the ratios count.
     tol
@@ -60,6 +69,8 @@ class Options(TypedDict, total=False):
 
     method: Method
     regularizer: Regularizer
+    guide: "ArrayLike | Readable | None"
+    rgb: bool | None
     spacing: Sequence[float] | None
     tol: float | None
     max_iter: int | None
@@ -81,6 +92,8 @@ class Settings:
 
     method: Method = "primal-dual"
     regularizer: Regularizer = "tv"
+    guide: "ArrayLike | Readable | None" = None
+    rgb: bool | None = None
     spacing: Sequence[float] | None = None
     tol: float = 1e-3
     max_iter: int | None = None
@@ -118,12 +131,19 @@ class Settings:
             raise InputError(f"`work_dir` must be the path of a folder, not {self.work_dir!r}")
         if self.callback is not None and not callable(self.callback):
             raise InputError("`callback` must be a function of one record")
+        if not isinstance(self.rgb, bool | None):
+            raise InputError(f"`rgb` must be True, False or None, not {self.rgb!r}")
+        for name in ("guide", "rgb"):
+            if getattr(self, name) is not None and self.regularizer != "adaptive":
+                raise InputError(f"`{name}` is for `regularizer` adaptive: choose that, or leave it out")
         if self.method == "primal-dual":
             self.refuse("`method` primal-dual", "inner_iter", "strip_width")
         else:
             self.refuse(f"`method` {self.method}", "work_dir", "scheduler")
-            if self.regularizer == "tgv":
-                raise InputError(f"`method` {self.method} does not support `regularizer` tgv: use primal-dual")
+            if self.regularizer in ("tgv", "adaptive"):
+                raise InputError(
+                    f"`method` {self.method} does not support `regularizer` {self.regularizer}: use primal-dual"
+                )
 
     def refuse(self, subject: str, *names: str) -> None:
         """Raise if any of these options is set."""

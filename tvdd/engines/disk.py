@@ -27,6 +27,7 @@ from tvdd.engines.workers import Workers
 from tvdd.errors import InputError, warn
 from tvdd.kernels import grid
 from tvdd.kernels.sums import Sums
+from tvdd.model.adaptive import Adaptive
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples
@@ -42,22 +43,31 @@ LARGEST_BLOCK = 256e6
 
 @contextmanager
 def on_disk(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Iterator["DiskEngine"]:
+    with job_folder(describe(problem, settings), settings, workers) as (folder, name):
+        with _keeping_state(folder.parent, workers):
+            engine = DiskEngine(problem, settings, workers, folder, name)
+        yield engine
+
+
+@contextmanager
+def job_folder(description: Any, settings: Settings, workers: Workers) -> Iterator[tuple[Path, str | None]]:
+    """A folder that all the workers can write, and the fingerprint by which a later run finds it, if one can."""
     place, name = scratch_place(settings), None
     with ExitStack() as stack:
         with _keeping_state(place, workers):
             if settings.work_dir is None:
                 folder = stack.enter_context(state.temporary_folder(place))
             else:
-                name = state.fingerprint(_describe(problem, settings))
+                name = state.fingerprint(description)
                 folder = stack.enter_context(state.resumable_folder(place, name))
             stack.enter_context(writable_folder(workers, folder))
-            engine = DiskEngine(problem, settings, workers, folder, name)
-        yield engine
+        yield folder, name
 
 
 def check_room(samples: Samples, regularizer: Regularizer, settings: Settings) -> None:
     """Refuse, from its shape alone, an image whose state fits neither in memory nor on the disk."""
-    fields = grid.field_counts(len(samples.shape), regularizer.second_order is not None, adaptive=False)[0]
+    adaptive = settings.regularizer == "adaptive"
+    fields = grid.field_counts(len(samples.shape), regularizer.second_order is not None, adaptive)[0]
     one_round = math.prod(samples.shape) * samples.channels * fields * np.dtype(np.float32).itemsize
     if not fits(one_round, settings.memory):  # A resumed run has one of its two rounds there already.
         state.check_space(scratch_place(settings), one_round * (1 if settings.work_dir else 2))
@@ -76,13 +86,16 @@ def _keeping_state(place: Path, workers: Workers) -> Iterator[None]:
         ) from error
 
 
-def _describe(problem: PointwiseProblem, settings: Settings) -> list[Any]:
+def describe(problem: PointwiseProblem, settings: Settings) -> list[Any]:
     """What the fingerprint covers. Saved state is found by it, so a job that ran before must keep its text."""
     samples, regularizer = problem.samples, problem.regularizer
     sides = [f"slice({side.start}, {side.stop}, None)" for side in problem.region]
     region = f"({', '.join(sides)}{',' * (len(sides) == 1)})"
     data = [problem.survey.digest.hex(), samples.array.shape, samples.array.dtype.str, samples.channel_axis]
-    penalty = [regularizer.weights, regularizer.isotropic, regularizer.second_order]
+    penalty: list[Any] = [regularizer.weights, regularizer.isotropic, regularizer.second_order]
+    if isinstance(regularizer, Adaptive):
+        guide = regularizer.guide
+        penalty += [regularizer.corner, regularizer.color, guide.survey.digest.hex(), guide.blur, guide.contrast]
     model = [region, problem.alpha, problem.fidelity, penalty]
     return [data, model, problem.dtype.str, float(settings.tol), [settings.max_iter, settings.overlap]]
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +18,12 @@ from tvdd.model.samples import Samples, to_channels
 from tvdd.options import Boundary, Options, Settings, check_choice
 from tvdd.restore.arguments import given_alpha, image_samples, loaded, readable
 from tvdd.restore.linear import SECOND_ORDER, check_memory, floor_of, linear_settings, restore
+from tvdd.restore.linear_passes import Scene
 from tvdd.restore.psfs import blurred_axes, channel_psfs
 from tvdd.restore.stacks import SliceAxis, Stack
 from tvdd.result import Result
 from tvdd.slices import renumbered
+from tvdd.tuning.adaptive import DEBLURRING
 from tvdd.tuning.deblurring import deblurring_alpha
 
 # A free border is worth a word when it multiplies the unknowns by this much, and makes at least that many.
@@ -77,8 +79,9 @@ def deblur(
     if slice_axis is not None:
         stack = Stack.like(image := readable(image, "image"), channel_axis, slice_axis, settings.out)
         axes = blurred_axes(psf_axes, stack.shape, [stack.channel_axis, *stack.axes])
-        model = {"channel_axis": stack.slice_channel_axis, "boundary": boundary, "nonnegative": nonnegative}
-        one = partial(deblur, psf=psf, alpha=alpha, psf_axes=[renumbered(axis, stack.axes) for axis in axes], **model)
+        model: Any = {"channel_axis": stack.slice_channel_axis, "boundary": boundary, "nonnegative": nonnegative}
+        model["psf_axes"] = [renumbered(axis, stack.axes) for axis in axes]
+        one = partial(deblur, psf=psf, alpha=alpha, **model)
         need = LinearProblem.memory_need(*stack.slice_size, settings)
         return stack.restore(lambda take: partial(one, take(image)), options, need)
     samples = image_samples(image, channel_axis, settings)
@@ -90,7 +93,7 @@ def deblur(
         psfs = trimmed(psfs)
     blur = _blur(psfs, samples, boundary, settings)
     blurred = to_channels(loaded(image, "image"), samples.channel_axis)
-    chosen = chosen or deblurring_alpha(blurred, psfs)
+    chosen = chosen or DEBLURRING.alpha(deblurring_alpha(blurred, psfs), settings)
     problem = LinearProblem(blur, blurred.astype(float), chosen, regularizer, floor=floor)
 
     def arrange(scene: Array) -> Array:
@@ -99,7 +102,7 @@ def deblur(
             _note_negatives(sharp, blurred)
         return samples.arrange(sharp)
 
-    return restore(problem, settings, arrange)
+    return restore(problem, settings, arrange, DEBLURRING, Scene(samples, blur.view))
 
 
 def _blur(psfs: Array, samples: Samples, boundary: Boundary, settings: Settings) -> Blur:

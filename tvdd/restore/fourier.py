@@ -17,6 +17,7 @@ from tvdd.restore.linear import SECOND_ORDER, check_memory, floor_of, linear_set
 from tvdd.restore.measurements import Measurements
 from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take
 from tvdd.result import Result
+from tvdd.tuning.adaptive import RECOVERY
 from tvdd.tuning.recovery import recovery_alpha
 
 
@@ -93,7 +94,7 @@ def cs_recover(
     if isinstance(given.maps, str):
         sensitivities = scan.estimated_maps()
     operator, data = scan.model(sensitivities, real, settings.workers or usable_cores())
-    chosen = chosen or recovery_alpha(operator, data, sigma)
+    chosen = chosen or RECOVERY.alpha(recovery_alpha(operator, data, sigma), settings)
     problem = LinearProblem(operator, data, chosen, Regularizer.of(settings, len(size), SECOND_ORDER), floor=floor)
     return restore(problem, settings, lambda image: from_channels(image.astype(precision), not real))
 

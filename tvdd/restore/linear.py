@@ -14,8 +14,10 @@ from tvdd.errors import InputError
 from tvdd.model.linear import LinearProblem
 from tvdd.options import Settings
 from tvdd.resources import fits, format_size
+from tvdd.restore.linear_passes import Scene, adapted_linear
 from tvdd.result import Result
 from tvdd.solvers.dispatch import deliver, solve_linear
+from tvdd.tuning.adaptive import RECOVERY, Recipe
 
 # The weight of TGV's second-order term, relative to the first.
 SECOND_ORDER = 2.0
@@ -50,10 +52,18 @@ def floor_of(nonnegative: bool, channels: int, is_complex: bool, settings: Setti
     return np.zeros(channels)
 
 
-def restore(problem: LinearProblem, settings: Settings, arrange: Callable[[Array], Array]) -> Result:
-    """Solve, and give the image the caller's layout and type with `arrange`."""
+def restore(
+    problem: LinearProblem,
+    settings: Settings,
+    arrange: Callable[[Array], Array],
+    recipe: Recipe = RECOVERY,
+    scene: Scene | None = None,
+) -> Result:
+    """Solve, and give the image the caller's layout and type with `arrange`. The rest is for `adaptive`."""
     large = math.prod(problem.operator.shape) >= THREADED_FFT
     with open_workers(settings) as workers, fft.set_workers(workers.threads if large else 1):
         problem.operator.each = workers.locally
+        if settings.regularizer == "adaptive":
+            problem = adapted_linear(problem, recipe, scene, settings, workers)
         result = solve_linear(problem, settings, workers)
     return dataclasses.replace(result, image=deliver(arrange(result.image), settings))

@@ -8,37 +8,32 @@ from typing import Any, Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tvdd.arrays import Box, Readable, grow, whole
-from tvdd.engines.base import piece_size
-from tvdd.engines.block import PIECE
+from tvdd.arrays import Readable, whole
 from tvdd.engines.disk import check_room
 from tvdd.engines.sharing import shared
 from tvdd.engines.workers import Workers, open_workers
 from tvdd.errors import InputError, dimensions, warn
-from tvdd.kernels.grid import ABSOLUTE, FIXED, KULLBACK_LEIBLER, SQUARED
-from tvdd.model.holes import surroundings
+from tvdd.kernels.grid import ABSOLUTE, KULLBACK_LEIBLER, SQUARED
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.regularizer import Regularizer
-from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Noise, Options, Settings, check_noise, check_number, denoising_tol
 from tvdd.restore.arguments import given_alpha, image_samples, readable
+from tvdd.restore.passes import solve_adaptive
 from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take
+from tvdd.restore.striped import INPAINTING_SECOND_ORDER, as_fill, check_range, solve_striped, survey_of
 from tvdd.restore.unchanged import unchanged
 from tvdd.restore.units import check_strength
 from tvdd.result import Result
-from tvdd.solvers.dispatch import solve_pointwise
+from tvdd.tuning.adaptive import strength
+from tvdd.tuning.color import is_rgb
 from tvdd.tuning.denoising import denoising_alpha
 
 FIDELITIES = {"gaussian": SQUARED, "impulse": ABSOLUTE, "poisson": KULLBACK_LEIBLER}
-# TGV's second-order weights, relative to its first-order one.
+# TGV's second-order weight, relative to its first-order one.
 # Denoising ramps gains 2 dB from 1 to 2 and little beyond, where steps multiply. Photographs lose 0.2 dB.
 DENOISING_SECOND_ORDER = 2.0
-# Fills are alike from 0.1 to 0.35 and 0.3 dB worse at 0.5. Within that range, larger converges sooner.
-INPAINTING_SECOND_ORDER = 0.3
 PAPER_INPAINTING_ALPHA = 0.01
-WIDEST_RANGE, LEAST_RELATIVE_ALPHA = 1e30, 1e-10
-NO_DATA = "if the extremes mean no data, set them to NaN or mask them"
 
 
 def denoise(
@@ -94,7 +89,7 @@ def denoise(
 
     with open_workers(settings) as workers, shared(samples, settings, workers) as samples:
         region = whole(samples.shape)
-        survey = _survey(samples, region, settings, workers)
+        survey = survey_of(samples, region, settings, workers)
         if not survey.known.any():
             warn("every value is NaN or marked as no data, so there is nothing to denoise")
             chosen = 0.0
@@ -102,11 +97,11 @@ def denoise(
             raise InputError("`noise` poisson needs counts, but the image has negative or complex values")
         problem = PointwiseProblem(samples, survey, region, chosen or 1.0, regularizer, FIDELITIES[noise])
         if chosen != 0:
-            _check_range(survey)
+            check_range(survey)
         if chosen or sigma:
             check_strength(problem, sigma)
         if chosen is None:
-            chosen = denoising_alpha(problem, sigma)
+            chosen = _automatic_alpha(problem, sigma, settings)
         if chosen == 0:
             return _masked_like(image, unchanged(problem, 0.0, settings, workers), settings)
         return _masked_like(image, _solve(replace(problem, alpha=chosen), settings, workers), settings)
@@ -157,19 +152,31 @@ def inpaint(
 
     with open_workers(settings) as workers, shared(samples, settings, workers) as samples:
         region = whole(samples.shape)
-        problem = PointwiseProblem(samples, _survey(samples, region, settings, workers), region, 1.0, regularizer)
+        problem = PointwiseProblem(samples, survey_of(samples, region, settings, workers), region, 1.0, regularizer)
         _check_holes(problem.survey, denoised=chosen != 0)
         if chosen != 0:
-            _check_range(problem.survey)
+            check_range(problem.survey)
         if chosen:
             check_strength(replace(problem, alpha=chosen))
         if chosen is None:
-            chosen = denoising_alpha(problem, None)
+            chosen = _automatic_alpha(problem, None, settings)
         if chosen == 0 and settings.method != "primal-dual":
             chosen = PAPER_INPAINTING_ALPHA
-        if chosen == 0:  # The limit as α falls to 0.
-            return _masked_like(image, _fill(problem, settings, workers), settings)
-        return _masked_like(image, _solve(replace(problem, alpha=chosen), settings, workers), settings)
+        if chosen == 0 and not problem.survey.filled:
+            return _masked_like(image, unchanged(problem, None, settings, workers), settings)
+        problem = replace(problem, alpha=chosen) if chosen else as_fill(problem)
+        return _masked_like(image, _solve(problem, settings, workers), settings)
+
+
+def _automatic_alpha(problem: PointwiseProblem, sigma: float | None, settings: Settings) -> float:
+    alpha = denoising_alpha(problem, sigma)
+    if settings.regularizer != "adaptive":
+        return alpha
+    return alpha * strength(problem, is_rgb(problem.samples, settings.rgb))
+
+
+def _solve(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
+    return (solve_adaptive if settings.regularizer == "adaptive" else solve_striped)(problem, settings, workers)
 
 
 def _in_slices(stack: Stack, restoration: Callable[[Take], Restoration], options: Options) -> Result:
@@ -196,19 +203,6 @@ def _check_holes(survey: Survey, denoised: bool) -> None:
         warn(f"{cause}, so " + ("the image is only denoised" if denoised else "nothing was changed"))
 
 
-def _fill(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
-    """With known values fixed, only the box around the holes matters."""
-    samples, survey = problem.samples, problem.survey
-    if survey.holes is None or not survey.filled:
-        return unchanged(problem, None, settings, workers)
-    around = grow(survey.holes, surroundings(problem.regularizer), samples.shape)
-    if around != problem.region:
-        survey = _survey(samples, around, settings, workers)
-        if not survey.known.all():
-            raise InputError("the holes are surrounded by no data, so there is nothing to fill from: check the mask")
-    return _solve(replace(problem, survey=survey, region=around, alpha=0.5, fidelity=FIXED), settings, workers)
-
-
 def _masked_like(image: Any, result: Result, settings: Settings) -> Result:
     """A masked array comes back as one."""
     if settings.out is not None or not (isinstance(image, np.ndarray) and hasattr(image, "mask")):
@@ -225,26 +219,3 @@ def _hole_mask(mask: Any, shape: tuple[int, ...]) -> Readable:
             "they must match, apart from the image's `channel_axis`"
         )
     return marked
-
-
-def _survey(samples: Samples, box: Box, settings: Settings, workers: Workers) -> Survey:
-    size, resumable = PIECE if workers.client is None else 8 * PIECE, settings.work_dir is not None
-    # The digest depends on the pieces, and must survive a change of `memory`.
-    pieces = samples.pieces(box, size if resumable else piece_size(settings, size))
-    return Survey.of(samples, pieces, workers.anywhere, digest=resumable)
-
-
-def _solve(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
-    span = _check_range(problem.survey)
-    if problem.radius < LEAST_RELATIVE_ALPHA:
-        warn(f"the values span {span}, beside which α is lost in rounding: {NO_DATA}")
-    return solve_pointwise(problem, settings, workers)
-
-
-def _check_range(survey: Survey) -> str:
-    """The range, as text. A marker such as −3.4e38 would take all the digits and nearly all the energy."""
-    low, high = float(survey.low.min()), float(survey.high.max())
-    span = f"{low:.3g} to {high:.3g}"
-    if high - low >= WIDEST_RANGE:
-        raise InputError(f"the values span {span}, too wide a range to work in: {NO_DATA}")
-    return span

@@ -19,7 +19,8 @@ from tvdd.engines.workers import Workers, open_workers
 from tvdd.errors import InputError, warn
 from tvdd.observer import observed_by, report_progress
 from tvdd.options import Settings
-from tvdd.restore.arguments import check_apart, check_out, checked_axis
+from tvdd.restore.arguments import check_apart, check_out, checked_axis, readable
+from tvdd.restore.guides import guide_axes
 from tvdd.result import Record, Result, Status
 from tvdd.slices import Position, positions, renumbered, take, without
 
@@ -74,6 +75,10 @@ class Stack:
         out = new_result(self.shape, self.dtype, settings) if settings.out is None else settings.out
         places, results, warned = positions(self.shape, self.axes), {}, defaultdict(list)
         options = {**options, "spacing": self._spacing(settings.spacing)}
+        if self.channel_axis in self.axes:
+            options.pop("rgb", None)
+        if settings.guide is not None:
+            restoration = partial(self._guided, restoration, readable(options.pop("guide"), "guide", masked=True))
         report_progress("slices", 0, len(places))
         with open_workers(settings) as workers:
             run = _Run(restoration, places, options, out, workers)
@@ -89,6 +94,11 @@ class Stack:
             some = _label(where[0]) if len(where) == 1 else f"{len(where)} of {len(places)} slices: "
             warn(message if len(where) == len(places) else some + message)
         return _combined([results[number] for number in sorted(results)], out)
+
+    def _guided(self, restoration: Callable[[Take], Restoration], guide: Readable, take: Take) -> Restoration:
+        """A guide for the whole stack is sliced with it. Any other serves every slice."""
+        axes = guide_axes(guide.shape, self.shape, self.channel_axis)
+        return partial(restoration(take), guide=take(guide, axes=axes or [None] * len(guide.shape)))
 
     def _spacing(self, steps: Sequence[float] | None) -> Sequence[float] | None:
         """The steps between slices may be given too, and do not count."""

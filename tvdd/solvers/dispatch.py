@@ -9,6 +9,7 @@ from tvdd.arrays import Array, from_intensity, whole, write_box
 from tvdd.engines.workers import Workers
 from tvdd.errors import InputError
 from tvdd.kernels.grid import FIXED, SQUARED
+from tvdd.model.adaptive import Adaptive
 from tvdd.model.linear import LinearProblem
 from tvdd.model.operators.mask import as_linear
 from tvdd.model.pointwise import PointwiseProblem
@@ -71,6 +72,7 @@ def _is_plain_signal(problem: PointwiseProblem, settings: Settings) -> bool:
         and problem.fidelity == SQUARED
         and problem.survey.complete
         and problem.regularizer.second_order is None
+        and not isinstance(problem.regularizer, Adaptive)
         and (settings.work_dir, settings.scheduler) == (None, None)
         and fits(length * direct.BYTES_PER_SAMPLE, settings.memory)
     )

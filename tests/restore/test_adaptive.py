@@ -1,0 +1,136 @@
+"""The adaptive regulariser against CVXPY, with A and the constants as docs/adaptive.md gives them."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import signal
+
+import tvdd
+from tests import adaptive_oracle, oracle
+
+ADAPTIVE = {"regularizer": "adaptive", "workers": 1}
+
+
+def blobs(shape, channels=None, seed=0):
+    """A slanted edge and some noise, in 0..1, with any channels last."""
+    rng = np.random.default_rng(seed)
+    edge = sum(
+        (axis + 1) * index / size for axis, (index, size) in enumerate(zip(np.indices(shape), shape, strict=True))
+    )
+    step = 0.2 + 0.5 * (edge > edge.mean())
+    if channels:
+        step = step[..., None] * rng.uniform(0.6, 1, channels)
+    return step + 0.2 * rng.random(step.shape)
+
+
+def planes(image, channel_axis=None):
+    shape = image.shape if channel_axis is None else np.delete(image.shape, channel_axis)
+    return oracle.columns(image, channel_axis).T.reshape(-1, *shape)
+
+
+def span(values):
+    return np.ptp(values.reshape(len(values), -1), axis=1).max()
+
+
+def from_guide(guide, spacing=None):
+    """A for a clean guide with channels first."""
+    return adaptive_oracle.matrices(guide, 0.7, 0.01 * span(guide) * np.sqrt(len(guide)), spacing)
+
+
+def within(u, known):
+    return [u >= known.min(axis=0)[None], u <= known.max(axis=0)[None]]
+
+
+@pytest.mark.parametrize(
+    ("shape", "channels", "rgb", "spacing", "tol"),
+    [
+        ((37,), None, None, None, 1e-6),
+        ((11, 9), None, None, (1, 2), 1e-4),
+        ((11, 9), 3, True, None, 1e-6),
+        ((11, 9), 3, False, None, 1e-6),
+        ((4, 7, 5), None, None, (2, 1, 1.5), 1e-4),
+    ],
+)
+def test_denoising(shape, channels, rgb, spacing, tol):
+    image, axis, alpha = blobs(shape, channels), channels and -1, 0.3
+    result = tvdd.denoise(image, alpha, channel_axis=axis, rgb=rgb, spacing=spacing, tol=tol, **ADAPTIVE)
+    guide = adaptive_oracle.brightness(image) if rgb else planes(image, axis)
+    a, corner = (
+        adaptive_oracle.matrices(guide, 1.0, alpha / 25, spacing),
+        min(alpha / 40, span(planes(image, axis)) / 250),
+    )
+
+    def energy(u):
+        penalty = adaptive_oracle.variation(u, shape, a, corner, bool(rgb), spacing)
+        return oracle.fidelity(u, oracle.columns(image, axis)) + 2 * alpha * penalty
+
+    oracle.check(result, energy, oracle.columns(result.image, axis), tol)
+
+
+@pytest.mark.parametrize(("noise", "alpha"), [("gaussian", 0.2), ("impulse", 1.5), ("poisson", 0.3)])
+def test_each_fidelity_with_a_guide_and_missing_values(noise, alpha):
+    shape = (11, 9)
+    image, guide = blobs(shape), 40 * blobs(shape, 2, seed=1)
+    image[3:5, 2:6] = np.nan
+    known = np.isfinite(image).ravel()
+    data = oracle.columns(image)[known]
+    corners = {"gaussian": alpha / 40, "poisson": 2 * alpha * data.mean() / 40}
+    corner = np.ptp(data) / 100 if noise == "impulse" else min(corners[noise], np.ptp(data) / 250)
+    u = cp.Variable((image.size, 1))
+    penalty = adaptive_oracle.variation(u, shape, from_guide(planes(guide, -1)), corner)
+    least = oracle.minimum(oracle.fidelity(u[known], data, noise) + 2 * alpha * penalty, within(u, data))
+
+    result = tvdd.denoise(image, alpha, noise=noise, guide=guide, tol=1e-4, **ADAPTIVE)
+    assert result.converged
+    assert result.lower_bound <= least <= result.energy <= least / (1 - 1e-4)
+    np.testing.assert_array_equal(np.isnan(result.image), np.isnan(image))
+
+
+def test_a_fill_keeps_to_the_range_that_its_bound_needs():
+    shape, rng = (11, 9), np.random.default_rng(5)
+    image, guide = (rng.random((*shape, 3)) > 0.5) * 1.0, blobs(shape, seed=1)
+    missing = rng.random(shape) < 0.6
+    known = oracle.columns(image, -1)[~missing.ravel()]
+    result = tvdd.inpaint(image, missing, channel_axis=-1, rgb=True, guide=guide, tol=1e-6, **ADAPTIVE)
+
+    def energy(u):
+        return adaptive_oracle.variation(u, shape, from_guide(guide[None]), 0.1, True, None, oracle.touching(missing))
+
+    def constraints(u):
+        return [u[~missing.ravel()] == known, *within(u, known)]
+
+    oracle.check(result, energy, oracle.columns(result.image, -1), 1e-6, constraints)
+    assert 0 <= result.image.min() <= result.image.max() <= 1
+    free = cp.Variable((missing.size, 3))
+    assert oracle.minimum(energy(free), constraints(free)[:1]) < result.lower_bound
+
+
+def test_recovery_from_kspace():
+    shape, alpha = (11, 9), 0.03
+    guide, measured = blobs(shape, seed=1), np.random.default_rng(2).random(shape) < 0.5
+    measured[5, 4] = True
+    kspace = measured * oracle.centred_fft(7 * blobs(shape) * np.exp(0.3j))
+    result = tvdd.cs_recover(kspace, measured, alpha, guide=guide, tol=1e-5, **ADAPTIVE)
+    matrix = oracle.matrix_of(lambda image: oracle.centred_fft(image)[measured], shape)
+    corner = 0.03 * span(oracle.columns(matrix.conj().T @ kspace[measured]).T)
+
+    def energy(u):
+        penalty = adaptive_oracle.variation(u, shape, from_guide(guide[None]), corner)
+        return cp.sum_squares(oracle.residual(matrix, u, kspace[measured])) + 2 * alpha * penalty
+
+    oracle.check(result, energy, oracle.columns(result.image), 1e-5)
+
+
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_deblurring_in_colour(nonnegative):
+    shape, scene, alpha, psf = (9, 7), (11, 9), 0.01, np.outer([1, 2, 1], [1, 1, 1]) / 12
+    image, guide = blobs(shape, 3) - 0.2, blobs(shape, seed=1)
+    options = {"channel_axis": -1, "rgb": True, "guide": guide, "nonnegative": nonnegative, "tol": 1e-5}
+    result = tvdd.deblur(image, psf, alpha, **options, **ADAPTIVE)
+    matrix = oracle.matrix_of(lambda plane: signal.convolve(plane, psf, "valid"), scene)
+    a, u = from_guide(np.pad(guide, 1, "symmetric")[None]), cp.Variable((99, 3))
+    penalty = adaptive_oracle.variation(u, scene, a, 0.01 * span(planes(image, -1)), True)
+    misfit = cp.sum_squares(matrix @ u - oracle.columns(image, -1))
+    least = oracle.minimum(misfit + 2 * alpha * penalty, [u >= 0] * nonnegative)
+    assert result.converged
+    assert result.lower_bound <= least <= result.energy <= least / (1 - 1e-5)

@@ -1,0 +1,47 @@
+"""Where the results of a job's earlier passes are kept: in memory, or in files that outlast an interruption."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tvdd.arrays import RawArray, Readable
+from tvdd.durability import flush
+from tvdd.engines.disk import describe, job_folder
+from tvdd.engines.sharing import new_file
+from tvdd.engines.workers import Workers
+from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.samples import Samples
+from tvdd.options import Settings
+from tvdd.resources import fits
+from tvdd.result import Result
+
+Pass = Callable[[Settings], Result]
+# Drafts stay in memory if each takes no more than one part in this many, which the engines' plans can spare.
+MEMORY_SHARE = 32
+
+
+@contextmanager
+def open_drafts(
+    problem: PointwiseProblem, settings: Settings, workers: Workers
+) -> Iterator[Callable[[Pass], Readable]]:
+    """A function that runs the job's next pass with these settings, unless an interrupted run did, for its image."""
+    local = settings.work_dir is None and settings.scheduler is None
+    if local and fits(MEMORY_SHARE * problem.samples.result_bytes, settings.memory):
+        yield lambda run: run(dataclasses.replace(settings, out=None)).image
+        return
+    with job_folder(["drafts", describe(problem, settings), settings.rgb], settings, workers) as (folder, _):
+        numbers = itertools.count()
+        yield lambda run: _in_file(run, folder / f"draft-{next(numbers)}.raw", problem.samples, settings)
+
+
+def _in_file(run: Pass, path: Path, like: Samples, settings: Settings) -> RawArray:
+    """The file has its name only once it is whole."""
+    draft = RawArray(path, tuple(like.array.shape), like.result_type)
+    if not path.is_file() or path.stat().st_size != like.result_bytes:
+        partial = new_file(path.with_suffix(".partial"), draft.shape, draft.dtype)
+        run(dataclasses.replace(settings, out=partial))
+        flush(partial.path)
+        partial.path.replace(path)
+    return draft
