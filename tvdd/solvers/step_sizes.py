@@ -12,6 +12,7 @@ import numpy as np
 from tvdd.arrays import Array
 from tvdd.kernels.steps import Step
 from tvdd.kernels.sums import Sums
+from tvdd.model.adaptive import Adaptive
 from tvdd.model.pointwise import PointwiseProblem
 
 # Over-relaxation by 1.9 saves a third to a half of the steps.
@@ -21,6 +22,8 @@ ACCELERATION = 0.4
 # Otherwise τ starts at this over α, and is moved to keep the gap's two parts near that ratio.
 FIRST_STEP = 0.007
 BALANCE, BALANCE_SLACK = 3.0, 1.5
+# Huber's corner ε softens the dual, and adds this times ε to the first τα. Fills take a fifth of the steps with it.
+CORNER_STEP = 1.5
 # τ changes by at most (n + steps + PATIENCE) / (n + PATIENCE) in a round, so it settles.
 PATIENCE = 160
 
@@ -45,7 +48,8 @@ class StepSizes:
         second_order = problem.regularizer.second_order is not None
         self._accelerated = problem.strongly_convex and not second_order
         self._repairable = problem.certified and second_order
-        self.tau = 1.0 if self._accelerated else FIRST_STEP / problem.radius
+        corner = problem.regularizer.corner / problem.scale if isinstance(problem.regularizer, Adaptive) else 0
+        self.tau = 1.0 if self._accelerated else (FIRST_STEP + CORNER_STEP * corner) / problem.radius
         self.repairing = False
 
     def take(self, count: int) -> Array:
