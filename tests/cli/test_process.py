@@ -10,12 +10,19 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tvdd
 from tests.cli.support import ROOT, files, noisy, save
 
 LIST_MODULES = "import sys, tvdd.cli; tvdd.cli.run(sys.argv[1:]); print(*sys.modules)"
+LIST_KERNELS = """
+import sys, tvdd.cli
+from tvdd.kernels.native import cache
+cache.fetch = lambda name, build, fetch=cache.fetch: print(name) or fetch(name, build)
+sys.exit(max(tvdd.cli.run(words.split()) for words in sys.argv[1:]))
+"""
 CHATTY = "import tvdd.cli.progress; tvdd.cli.progress.LINE_SECONDS = 0; tvdd.cli.main()"
 STUCK = """
 import sys, threading, tvdd.cli
@@ -39,8 +46,8 @@ def interruptible():
     signal.signal(signal.SIGINT, previous)
 
 
-def python(*arguments, **options):
-    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=120, **options)
+def python(*arguments, timeout=120, **options):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=timeout, **options)
 
 
 def imported(words):
@@ -61,6 +68,40 @@ def test_a_piped_png_imports_only_what_it_needs():
     modules = imported("denoise a.png --alpha 0.1")
     assert "a.denoised.png" in files()
     assert not modules & {"matplotlib", "skimage", "tifffile", "rich", "distributed"}
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg"])
+@pytest.mark.parametrize("words", ["denoise", "denoise --alpha 0.1 --workers 1 --tol 1e-3", "inpaint --mask mask.png"])
+def test_a_warm_run_imports_nothing_slow(cli, words, name):
+    save(name)
+    save("mask.png", noisy() > 0.7)
+    cli(words, name)
+    assert not imported(f"{words} {name}") & {"numba", "scipy", "skimage", "matplotlib", "pydantic"}
+
+
+def test_a_missing_file_is_reported_before_any_kernel_is_loaded():
+    assert not imported("denoise missing.png") & {"llvmlite", "numba", "scipy", "imagecodecs"}
+
+
+def test_compile_covers_what_the_manual_says():
+    def fetched(*commands):
+        lines = python("-c", LIST_KERNELS, *commands, check=True, timeout=900).stdout
+        return set(lines.split())
+
+    grey = save("grey.png")
+    save("rgb.png", np.stack([grey, grey[::-1], grey], axis=-1))
+    save("mask.png", grey > 0.7)
+    save("volume.npy", np.stack(5 * [grey]))
+    data = ROOT / "sample_data"
+    needed = fetched(
+        *(f"denoise grey.png rgb.png -o a --regularizer {name}" for name in ("anisotropic", "tgv", "adaptive")),
+        *(f"inpaint grey.png rgb.png -o b --mask mask.png --regularizer {name}" for name in ("tv", "tgv", "adaptive")),
+        "denoise grey.png rgb.png volume.npy -o c --noise impulse",
+        "deblur grey.png rgb.png -o d --psf disk:2",
+        f"denoise {shutil.copy(data / 'signal.csv', '.')} --column level",
+        f"cs-recover {shutil.copy(data / 'kspace.npy', '.')} --max-iter 10",
+    )
+    assert set() < needed <= fetched("compile")
 
 
 def test_the_package_runs_as_a_module():

@@ -261,6 +261,19 @@ def reproduce(
     return Exit.FAILED if any(finding.required and not finding.holds for finding in findings) else Exit.DONE
 
 
+@command(app, "tvdd compile", name="compile")
+def compile_kernels() -> int:
+    """Compile the common kernels now, so that no later run waits for them.
+
+    They are those for signals, for grey and colour pictures with any regularizer or deblurred with tv,
+    for grey volumes and for k-space with tv, at the default --tol. Others are compiled when first needed.
+    """
+    from tvdd.batch.precompilation import precompile
+
+    say(f"the kernels are in {precompile(on_start=lambda name: say(f'compiling for {name}'))}")
+    return Exit.DONE
+
+
 def _restore(task: "Task", files: Files, solver: Solver, reports: Reports, **companions: str | None) -> int:
     from tvdd.cli.reporter import run_request
 

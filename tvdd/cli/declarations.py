@@ -19,12 +19,12 @@ def flag(section: str, metavar: str | None, help: str, *names: str, **settings: 
     return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=section, show_default=False, **settings)
 
 
-def command(app: typer.Typer, *examples: str) -> Callable[[Command], Command]:
+def command(app: typer.Typer, *examples: str, name: str | None = None) -> Callable[[Command], Command]:
     """Add a function that returns an exit status. A parameter that is a dataclass stands for its fields."""
 
     def register(function: Command) -> Command:
         settings = {"default_map": {"help": False}}  # Left unset, it too would be checked with pydantic.
-        app.command(cls=QuickCommand, epilog="\n".join(examples), context_settings=settings)(_flattened(function))
+        app.command(name, cls=QuickCommand, epilog="\n".join(examples), context_settings=settings)(_flattened(function))
         return function
 
     return register

@@ -1,0 +1,43 @@
+"""Compiling ahead of use, by restoring a tiny input of each common kind with the default options."""
+
+import compileall
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import tvdd
+from tvdd.errors import InputError
+from tvdd.kernels.native import cache
+
+SIDE = 32
+
+
+def precompile(on_start: Callable[[str], object]) -> Path:
+    """Fill the cache of kernels, and return its folder. Write Python's bytecode too, which some installers omit."""
+    folder = next(filter(cache.is_writable, cache.folders()), None)
+    if folder is None:
+        raise InputError("there is nowhere to keep the kernels: set NUMBA_CACHE_DIR to a folder that you can write")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tvdd.TvddWarning)  # They are about the inputs, which are nobody's.
+        for name, restore in _restorations():
+            on_start(name)
+            restore()
+    compileall.compile_dir(Path(tvdd.__file__).parent, quiet=2)
+    return folder
+
+
+def _restorations() -> Iterator[tuple[str, Callable[[], object]]]:
+    """Inpainting, the other kinds of noise and anisotropic TV use the kernels of denoising."""
+    volume = np.random.default_rng(0).random((SIDE, SIDE, SIDE), np.float32)
+    grey, colour = volume[0], volume[..., :3]
+    yield "signals", partial(tvdd.denoise, grey[0])
+    for name, image, axis in (("grey", grey, None), ("colour", colour, -1)):
+        for regularizer in ("tv", "tgv", "adaptive"):
+            denoise = partial(tvdd.denoise, image, channel_axis=axis, regularizer=regularizer)
+            yield f"{name} pictures with {regularizer}", denoise
+        yield f"deblurring of {name} pictures", partial(tvdd.deblur, image, "gaussian:1", 0.01, channel_axis=axis)
+    yield "volumes", partial(tvdd.denoise, volume)
+    yield "k-space", partial(tvdd.cs_recover, grey + 1j, grey < 0.5, 0.01)
