@@ -34,4 +34,4 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
         # Pillow's header would not declare the fourth channel, and readers would drop it.
         path.write_bytes(imagecodecs.bmp_encode(pixels))
     else:
-        Image.fromarray(pixels).save(path, "BMP", **pillow.save_options(picture.metadata))
+        pillow.save(Image.fromarray(pixels), path, "BMP", **pillow.save_options(picture.metadata))

@@ -42,7 +42,8 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
         if len(options.get(name, b"")) > MAX_SEGMENT_BYTES:
             del options[name]
     # Subsampled colour would blur the very edges that were just restored.
-    pillow.to_image(pixels_of(picture, alpha=False), picture.color).save(
+    pillow.save(
+        pillow.to_image(pixels_of(picture, alpha=False), picture.color),
         path,
         "JPEG",
         quality=encoding.quality or DEFAULT_QUALITY,

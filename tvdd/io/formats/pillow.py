@@ -3,6 +3,7 @@
 Each opens its own Pillow class rather than `Image.open`, whose limit on pixels is below that of real scans.
 """
 
+import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,12 @@ def to_image(pixels: Array, color: Color | None) -> Image.Image:
     if color == "cmyk":
         return Image.frombytes("CMYK", pixels.shape[1::-1], pixels.tobytes())
     return Image.fromarray(pixels)
+
+
+def save(image: Image.Image, path: Path, format: str, **options: Any) -> None:
+    """Given a real file, Pillow's encoders overlook a write that a full disk has cut short."""
+    image.save(encoded := io.BytesIO(), format, **options)
+    path.write_bytes(encoded.getbuffer())
 
 
 def save_options(metadata: Metadata) -> dict[str, Any]:

@@ -26,8 +26,9 @@ def check(picture: Picture) -> None:
 def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     options = pillow.save_options(picture.metadata)
     # Without loss, "quality" is the effort spent. "exact" keeps the colours under transparent pixels.
-    pillow.to_image(pixels_of(picture), picture.color).save(
-        path, "WEBP", lossless=encoding.quality is None, quality=encoding.quality or 25, exact=True, **options
+    image = pillow.to_image(pixels_of(picture), picture.color)
+    pillow.save(
+        image, path, "WEBP", lossless=encoding.quality is None, quality=encoding.quality or 25, exact=True, **options
     )
 
 
