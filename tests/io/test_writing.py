@@ -43,7 +43,7 @@ def write(path, values, **options):
         ("a.png", GREY, {"quality": 80}, "`quality` is for JPEG"),
         ("a.jpg", GREY, {"quality": 0}, "from 1 to 100"),
         ("a.png", GREY, {"format": "tiff"}, "does not agree"),
-        ("a", GREY, {"format": "gif"}, "`format` must be"),
+        ("a", GREY, {"format": "heic"}, "`format` must be"),
         ("a.xyz", GREY, {}, "names no format"),
     ],
 )

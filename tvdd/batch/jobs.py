@@ -12,6 +12,7 @@ from tvdd.batch.failures import UsageError, as_usage, explain
 from tvdd.batch.request import FIGURE_SUFFIXES, Request, check_figure, check_name
 from tvdd.batch.sources import STEM, Companions, Source, find_inputs, is_folder
 from tvdd.errors import InputError
+from tvdd.io.formats.signatures import dicom_files, is_derived_series
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,7 @@ def _real_inputs(jobs: Mapping[Source, Job], request: Request) -> list[Job]:
         role = roles.get(_place(source.path))
         if not source.listed:  # The shell expands *.png to the masks too.
             return role == "mask"
-        return role is not None or (request.output is None and f".{request.task.tag}." in source.path.name)
+        return role is not None or (request.output is None and f".{request.task.tag}." in f"{source.path.name}.")
 
     return [job for source, job in jobs.items() if not is_clutter(source)]
 
@@ -122,13 +123,26 @@ class _Names:
         return writes
 
     def _output(self, source: Source) -> Path:
-        stem, suffix = io.split_name(source.path)
+        stem, suffix = io.name_parts(source.path)
         if self.request.format is not None:
             with as_usage():
                 suffix = io.suffix_for(self.request.format)
         if self.request.output is None:
             return source.path.parent / f"{stem}.{self.request.task.tag}{suffix}"
+        if not suffix and self._is_for_slices(Path(self.request.output), source):
+            return Path(self.request.output)
         return self._within("output", self.request.output, source, stem + suffix)
+
+    def _is_for_slices(self, folder: Path, source: Source) -> bool:
+        """Whether the one DICOM series is to become this folder, not one within it: nothing else is in the way."""
+        if self.many or not is_folder(source.path) or STEM in str(folder):
+            return False
+        if not folder.is_dir():
+            return True
+        names = {entry.name for entry in folder.iterdir()}
+        if not names:
+            return not (self.request.skip_existing or os.path.ismount(folder) or folder.samefile(Path.cwd()))
+        return names == {file.name for file in dicom_files(source.path)} and is_derived_series(folder)
 
     def _within(self, option: str, text: str, source: Source, name: str) -> Path:
         """The file that a flag stands for. In a folder, it gets that `name`."""

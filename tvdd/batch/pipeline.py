@@ -114,7 +114,8 @@ def _plan(request: Request, job: Job, inputs: Inputs, settings: Settings) -> io.
     """Make sure that every file can be written, before the time is spent."""
     path, picture = job.writes["output"], inputs.picture
     # An input that was recognised by its contents hands its format on with its suffix.
-    inherits = path.suffix == picture.path.suffix and io.split_name(path)[1].lower() not in io.SUFFIXES
+    is_alike = io.name_parts(picture.path)[1] in ("", path.suffix) and picture.format in io.FORMAT_NAMES
+    inherits = is_alike and io.split_name(path)[1].lower() not in io.SUFFIXES
     output = io.plan(
         path,
         picture,

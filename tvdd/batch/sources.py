@@ -10,6 +10,7 @@ from pathlib import Path
 from tvdd import io
 from tvdd.batch.failures import explain
 from tvdd.errors import InputError
+from tvdd.io.formats import foreign, signatures
 
 STEM = "{stem}"
 WILDCARD = re.compile(r"[*?[]")
@@ -34,21 +35,22 @@ class Source:
 
     @property
     def stem(self) -> str:
-        return io.split_name(self.path)[0]
+        return io.name_parts(self.path)[0]
 
 
 def is_folder(path: str | Path) -> bool:
     """Whether this is a folder of files, and not one array stored as Zarr."""
-    markers = ("zarr.json", ".zarray", ".zgroup")
-    return os.path.isdir(path) and not any(os.path.lexists(Path(path, name)) for name in markers)  # noqa: PTH112
+    return os.path.isdir(path) and not signatures.is_zarr(Path(path))  # noqa: PTH112
 
 
 def find_inputs(argument: str, recursive: bool, outputs: Path | None) -> list[Source]:
     """The files that one argument stands for. A search does not descend into the folder of `outputs`."""
+    if io.is_series(argument):
+        # Its output is named after it, so it needs a name, which "." has not.
+        return [Source(argument if Path(argument).name.strip(".") else os.path.realpath(argument))]
     if is_folder(argument):
         found = list(_scan(Path(argument), Path(), recursive, outputs))
-        remedy = "name another" if recursive else "name another, or give `recursive`"
-        return found or [Source(argument, error=f"the folder holds nothing to restore: {remedy}")]
+        return found or [Source(argument, error=_why_empty(Path(argument), recursive))]
     if os.path.lexists(io.resolve_pair(argument)) or not WILDCARD.search(argument):
         return [Source(argument)]
     found = list(_match(argument, recursive, outputs))
@@ -58,7 +60,16 @@ def find_inputs(argument: str, recursive: bool, outputs: Path | None) -> list[So
     return found or [Source(argument, error="no file has this name or matches it as a pattern: check the path")]
 
 
+def _why_empty(folder: Path, recursive: bool) -> str:
+    if known := next(filter(None, map(foreign.by_suffix, sorted(folder.iterdir()))), None):
+        return f"the folder holds nothing to restore but {known}"
+    return f"the folder holds nothing to restore: name another{'' if recursive else ', or give `recursive`'}"
+
+
 def _scan(folder: Path, subfolder: Path, recursive: bool, outputs: Path | None) -> Iterator[Source]:
+    if io.is_series(folder):
+        yield Source(str(folder), subfolder.parent, listed=True)
+        return
     try:
         entries = [(entry, io.is_input(entry)) for entry in sorted(folder.iterdir())]
     except OSError as error:
@@ -96,7 +107,7 @@ class Companions:
     _listings: dict[Path, dict[str, list[Path]]] = field(default_factory=dict)
 
     def of(self, source: Source) -> Path:
-        if is_folder(self.text):
+        if is_folder(self.text) and not io.is_series(self.text):
             return self._from_folder(source)
         if STEM in self.text and not os.path.lexists(self.text):
             return self._from_template(source)

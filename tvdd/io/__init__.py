@@ -20,7 +20,7 @@ back as `notes`, lines of plain text that name options by keyword in backticks a
 
 from tvdd.io.atomic import atomic_path
 from tvdd.io.axes import Axis
-from tvdd.io.formats import FORMAT_NAMES, SUFFIXES, files_of, is_input, split_name, suffix_for
+from tvdd.io.formats import FORMAT_NAMES, SUFFIXES, files_of, is_input, is_series, name_parts, split_name, suffix_for
 from tvdd.io.logs import log_path, read_log, write_log
 from tvdd.io.masks import Mask, color_mask, read_mask, read_sampling_mask
 from tvdd.io.picture import Header, Metadata, Picture
@@ -41,7 +41,9 @@ __all__ = [
     "color_mask",
     "files_of",
     "is_input",
+    "is_series",
     "log_path",
+    "name_parts",
     "plan",
     "probe",
     "read",

@@ -11,6 +11,7 @@ from pathlib import Path
 from tvdd.durability import flush, flush_tree
 from tvdd.errors import InputError
 from tvdd.io.errors import STAGING, blame, blame_system
+from tvdd.io.formats import signatures
 
 
 @contextmanager
@@ -60,7 +61,7 @@ def check_destination(path: Path) -> None:
         raise InputError(f"{folder} is not a folder: choose another output")
     if not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"the folder {folder} is not writable: check its permissions, or choose another")
-    if path.is_dir() and not (path.suffix.lower() == ".zarr" and _is_replaceable_store(path)):
+    if path.is_dir() and not _is_replaceable(path):
         raise InputError("a folder of that name exists and will not be replaced: choose another output")
     if path.exists() and not (path.is_dir() or path.is_file()):
         raise InputError("it is a device or a pipe: name an ordinary file")
@@ -111,9 +112,12 @@ def _claim_folder(path: Path, cleanup: ExitStack) -> Path | None:
     return folder
 
 
-def _is_replaceable_store(folder: Path) -> bool:
-    names = {entry.name for entry in folder.iterdir()}
-    return not names or bool(names & {"zarr.json", ".zarray", ".zgroup"})
+def _is_replaceable(folder: Path) -> bool:
+    """Only a Zarr store, a DICOM series that tvdd wrote, or an empty folder that may be meant for either."""
+    is_store = folder.suffix.lower() == ".zarr"
+    if not any(folder.iterdir()):
+        return is_store or not folder.suffix
+    return signatures.is_zarr(folder) if is_store else signatures.is_derived_series(folder)
 
 
 def _publish(new: Path, path: Path, aside: Path) -> None:

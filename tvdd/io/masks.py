@@ -85,7 +85,11 @@ def read_sampling_mask(
 
 
 def _read_source(path: str | os.PathLike[str], key: str | None) -> Picture:
-    return read_stored(path, Selection(key, mask=True))
+    """Where a mask has no data, it marks nothing. Unless nothing else is marked: then no-data is its mark."""
+    source = read_stored(path, Selection(key, mask=True))
+    if source.missing is None or not _count(filled := Filled(source.masked)):
+        return source
+    return source.replace(samples=filled if source.lazy else load(filled), missing=None)
 
 
 def _find_channels(source: Picture, picture: Picture | None) -> Picture:
@@ -133,6 +137,14 @@ def _holes(values: Readable, invert: bool, margin: int) -> Readable:
 
 def _count(values: Readable) -> int:
     return sum(int(np.count_nonzero(values[box])) for box in boxes(values))
+
+
+@dataclass(frozen=True, eq=False)
+class Filled(View):
+    """Zeros where the source is masked."""
+
+    def __getitem__(self, box: Box) -> Array:
+        return np.ma.filled(self.source[box], 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,75 @@
+"""AVIF. Pillow knows its metadata but only 8 bits, and imagecodecs knows any depth and codes without loss."""
+
+import dataclasses
+import re
+import struct
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import numpy as np
+from PIL.AvifImagePlugin import AvifImageFile
+
+from tvdd.arrays import Array
+from tvdd.io.formats import exif, pillow
+from tvdd.io.formats.flat import check_flat, pixels_of, several_frames
+from tvdd.io.picture import Encoding, Header, Picture, Selection, from_pixels
+
+MAX_SIDE = 16_384
+MAX_BITS = 12
+SPEED = 8  # of 10. The default searches for minutes in a photograph.
+# AV1's configuration has a flag for more than 8 bits, and after it one for 12.
+CONFIGURATION, TWELVE_BITS = re.compile(rb"av1C\x81.(.)", re.DOTALL), 0x20
+COLOR_SPACE = re.compile(rb"colrnclx(....)", re.DOTALL)
+
+
+def probe(path: Path, selection: Selection) -> Header:
+    return pillow.probe_with(AvifImageFile, path)
+
+
+def read(path: Path, selection: Selection) -> Picture:
+    with AvifImageFile(path) as image:
+        if image.n_frames > 1:
+            raise several_frames(image.n_frames)
+    data = path.read_bytes()
+    pixels, options = imagecodecs.avif_decode(data), {}
+    if pixels.dtype == np.uint16:
+        options["bitspersample"] = (
+            12 if any(flags[0] & TWELVE_BITS for flags in CONFIGURATION.findall(data)[:1]) else 10
+        )
+        pixels = _with_white(pixels, 16, options["bitspersample"])
+    if space := COLOR_SPACE.search(data):
+        options["primaries"], options["transfer"] = struct.unpack(">HH", space[1])
+    metadata = dataclasses.replace(pillow.metadata_of(image.info), native=options)
+    return exif.upright(from_pixels(pixels, "rgb" if pixels.shape[2:] > (2,) else "grey", metadata)).replace(lossy=True)
+
+
+def check(picture: Picture) -> list[str]:
+    check_flat(picture, "AVIF", side=MAX_SIDE, alpha=True)
+    if picture.dtype == np.uint8:
+        return ["exact values, which AVIF with metadata cannot keep"] * bool(_metadata(picture))
+    names = {"icc_profile": "the colour profile", "exif": "EXIF", "xmp": "XMP"}
+    return [*[f"all but {MAX_BITS} bits"] * (picture.format != "avif"), *(names[key] for key in _metadata(picture))]
+
+
+def write(path: Path, picture: Picture, encoding: Encoding) -> None:
+    pixels, options = pixels_of(picture), dict(picture.metadata.native or {})
+    bits = options.pop("bitspersample", MAX_BITS)
+    if pixels.dtype == np.uint8 and _metadata(picture):
+        image = pillow.to_image(pixels, picture.color)
+        pillow.save(
+            image, path, "AVIF", speed=SPEED, quality=encoding.quality or 100, subsampling="4:4:4", **_metadata(picture)
+        )
+        return
+    if pixels.dtype == np.uint16:
+        pixels, options["bitspersample"] = _with_white(pixels, bits, 16), bits
+    path.write_bytes(imagecodecs.avif_encode(pixels, level=encoding.quality or 100, speed=SPEED, **options))
+
+
+def _metadata(picture: Picture) -> dict[str, Any]:
+    return {name: value for name, value in pillow.save_options(picture.metadata).items() if name != "dpi"}
+
+
+def _with_white(pixels: Array, bits: int, old_bits: int) -> Array:
+    """The same shades in another number of bits."""
+    return np.rint(pixels * np.float32((2**bits - 1) / (2**old_bits - 1))).astype(np.uint16)
