@@ -194,6 +194,9 @@ def deblur(
     boundary: Annotated[
         Boundary, flag(MODEL, "KIND", "Beyond the borders: free (the default, solved for), periodic or reflect.")
     ] = "free",
+    psf_axes: Annotated[
+        str | None, flag(MODEL, "N,N", "The axes that are blurred, in the order of the PSF's, if the files do not say.")
+    ] = None,
     files: Files,
     layout: Layout,
     solver: Solver,
@@ -201,10 +204,13 @@ def deblur(
 ) -> int:
     """Undo a known blur."""
     weight, named = parse_alpha(alpha, zero=False), _formula("psf", psf, PSFS)
+    if psf_axes is not None and not re.fullmatch(r"-?\d+(,-?\d+)*", psf_axes):
+        raise UsageError(f"`psf_axes` must be the numbers of axes, such as 1,2, not {psf_axes!r}")
     _refuse_work_dir("deblur", solver)
     from tvdd.batch.tasks.deblur import Deblur
 
-    task = Deblur(*layout.fields, weight, named, boundary, nonnegative)
+    axes = None if psf_axes is None else tuple(map(int, psf_axes.split(",")))
+    task = Deblur(*layout.fields, weight, named, axes, boundary, nonnegative)
     return _restore(task, files, solver, reports, psf=None if named else psf)
 
 

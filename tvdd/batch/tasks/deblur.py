@@ -20,16 +20,13 @@ class Deblur(PictureTask):
     striped = False
     alpha: float | Literal["auto"]
     named_psf: str | None
+    psf_axes: tuple[int, ...] | None
     boundary: Boundary
     nonnegative: bool
 
     def read(self, job: Job, request: Request) -> Inputs:
         picture, apart = self.read_picture(job, request)
-        psf: Array | str
-        if self.named_psf:
-            psf, psf_axes = self.named_psf, space_of(picture, apart)
-        else:
-            psf, psf_axes = laid_along(io.read(job.reads["psf"], column="all"), picture, apart)
+        psf, psf_axes = self._psf(job, picture, apart)
         deblur = partial(
             tvdd.deblur,
             picture.masked,
@@ -41,3 +38,9 @@ class Deblur(PictureTask):
             nonnegative=self.nonnegative,
         )
         return Inputs(picture, deblur, apart)
+
+    def _psf(self, job: Job, picture: io.Picture, apart: tuple[int, ...]) -> tuple[Array | str, tuple[int, ...]]:
+        if self.named_psf:
+            return self.named_psf, self.psf_axes or space_of(picture, apart)
+        psf = io.read(job.reads["psf"], column="all")
+        return (psf.load(), self.psf_axes) if self.psf_axes else laid_along(psf, picture, apart)
