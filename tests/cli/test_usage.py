@@ -93,6 +93,10 @@ def test_the_examples_in_the_help_run(cli, command):
     run_examples(cli, examples.strip().splitlines())
 
 
+def test_a_command_without_arguments_has_help(cli):
+    assert "grey volumes" in cli("compile --help").out
+
+
 @pytest.mark.parametrize(("required", "status", "verdict"), [(True, 1, "FAILS"), (False, 0, "does not reproduce")])
 def test_reproduce_fails_only_for_a_required_claim(cli, monkeypatch, required, status, verdict):
     from tvdd.paper.report import Finding

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -30,14 +31,15 @@ def precompile(on_start: Callable[[str], object]) -> Path:
 
 
 def _restorations() -> Iterator[tuple[str, Callable[[], object]]]:
-    """Inpainting, the other kinds of noise and anisotropic TV use the kernels of denoising."""
+    """Anisotropic TV and the other kinds of noise need no further kernels."""
     volume = np.random.default_rng(0).random((SIDE, SIDE, SIDE), np.float32)
-    grey, colour = volume[0], volume[..., :3]
+    grey, colour, mask = volume[0], volume[..., :3], volume[1] < 0.5
     yield "signals", partial(tvdd.denoise, grey[0])
     for name, image, axis in (("grey", grey, None), ("colour", colour, -1)):
         for regularizer in ("tv", "tgv", "adaptive"):
-            denoise = partial(tvdd.denoise, image, channel_axis=axis, regularizer=regularizer)
-            yield f"{name} pictures with {regularizer}", denoise
+            options: dict[str, Any] = {"channel_axis": axis, "regularizer": regularizer}
+            yield f"denoising of {name} pictures with {regularizer}", partial(tvdd.denoise, image, **options)
+            yield f"inpainting of {name} pictures with {regularizer}", partial(tvdd.inpaint, image, mask, **options)
         yield f"deblurring of {name} pictures", partial(tvdd.deblur, image, "gaussian:1", 0.01, channel_axis=axis)
     yield "volumes", partial(tvdd.denoise, volume)
-    yield "k-space", partial(tvdd.cs_recover, grey + 1j, grey < 0.5, 0.01)
+    yield "k-space", partial(tvdd.cs_recover, grey + 1j, mask, 0.01)

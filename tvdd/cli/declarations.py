@@ -57,7 +57,7 @@ class PlainHelp(TyperCommand):
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         arguments = [(argument.metavar, argument.help) for argument in self._arguments(ctx)]
-        sections: dict[str, list[tuple[str, str]]] = {"Arguments": arguments}
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": arguments} if arguments else {}
         for option in self.get_params(ctx):
             if option.param_type_name == "option" and (record := option.get_help_record(ctx)):
                 sections.setdefault(getattr(option, "rich_help_panel", None) or "Help", []).append(record)
