@@ -37,10 +37,9 @@ class LinearProblem:
     def memory_need(shape: tuple[int, ...], channels: int, settings: Settings) -> int:
         return math.prod(shape) * channels * (BYTES_PER_VALUE + BYTES_PER_AXIS * len(shape))
 
-    def misfit(self, image: Array) -> float:
-        """The fidelity's cost."""
-        # An approximate transform keeps within its `error` in double precision only, and a logarithm needs it near 0.
-        exact = self.operator.error or self.fidelity is not SQUARED_ERROR
+    def misfit(self, image: Array, exact: bool = False) -> float:
+        """The fidelity's cost, in the image's precision unless it must be `exact`."""
+        exact = exact or self.fidelity is not SQUARED_ERROR  # A logarithm needs that near 0.
         return self.fidelity.cost(self.operator.forward(image.astype(float) if exact else image), self.data)
 
     def feasible(self, image: Array) -> Array:
@@ -55,7 +54,7 @@ class LinearProblem:
 
     def less(self, levels: Array) -> "LinearProblem":
         """The problem for u less a constant image. The fidelity must be the squared error."""
-        seen = self.operator.forward(self.operator.constant(levels))
+        seen = self.operator.of_constant(levels)
         floor = None if self.floor is None else self.floor - levels
         return dataclasses.replace(self, data=self.data - seen, floor=floor, removed=math.sqrt(inner(seen, seen)))
 

@@ -43,8 +43,9 @@ class _Direction(NamedTuple):
 def repaired(problem: LinearProblem, smoother: Smoother, image: Array, dual: Array, tol: float, effort: int) -> Duals:
     """From y and the smoother's p, in the image's precision. `effort` multiplies the steps of a round."""
     operator, alpha, ceiling = problem.operator, problem.alpha, problem.fidelity.ceiling
-    dual = dual.astype(np.result_type(image, np.complex64) if dual.dtype.kind == "c" else image.dtype)
-    force, direction = operator.adjoint(dual), None
+    dual, given = dual.astype(np.result_type(image, np.complex64) if dual.dtype.kind == "c" else image.dtype), dual
+    # In single precision, an approximate transform is good enough for the changes of y, but not for all of it.
+    force, direction = operator.adjoint(given if operator.error else dual).astype(image.dtype, copy=False), None
     with smoother.detour():
         for turn in range(ROUNDS):
             tau = FIRST_SMOOTHING * GROWTH**turn / alpha

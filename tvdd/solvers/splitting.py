@@ -27,7 +27,6 @@ from tvdd.solvers.repair import repaired, slack_of
 from tvdd.solvers.smoothing import Smoother
 
 MAX_ITER = 20_000
-LOG_EVERY = 10
 # Chosen by the work to a certified gap on a phantom, a head scan, an 8-coil brain and a blurred photograph.
 RELAXATION = 1.6
 INNER_SIZE = 0.7
@@ -80,12 +79,14 @@ def _iterate(iteration: "_Iteration", monitor: Monitor) -> None:
         monitor.log(0, iteration.first_energy(monitor.tol))
     asked, due = monitor.iteration, 0.0
     while monitor.status is None:
-        count = min(LOG_EVERY, monitor.remaining)
+        count = min(iteration.log_every, monitor.remaining)
         iteration.advance(count)
         now, energy = monitor.iteration + count, iteration.energy()
         energies = [record.energy for record in monitor.history[-2:]] + [energy.total]
         settled = _left_to_gain(energies) <= monitor.tol / 3 * energy.total
         ask = (settled and now >= due) or now >= 2 * asked + 100 or count == monitor.remaining
+        if ask or energy.total - monitor.lower_bound <= 2 * monitor.tol * energy.total:
+            energy = iteration.trusted(energy)
         monitor.log(count, iteration.bounded(energy, monitor.tol) if ask else energy)
         if ask and monitor.status is None:
             gap = monitor.excess / energy.total
@@ -113,8 +114,10 @@ class _Iteration:
         self._tau, self._effort = 0.0, 1
         self._growth = self._data.growth / problem.operator.gain**2
         self.image, self._u = start, start.copy()  # ũ and u.
-        self._flat = problem.operator.constant(problem.best_levels())
-        self._flat_energy = self._energy(problem.misfit(self._flat), 0.0, 0.0, np.finfo(float))
+        self.log_every = self._data.log_every
+        self._flat = problem.operator.constant(levels := problem.best_levels())
+        flat_misfit = problem.fidelity.cost(problem.operator.of_constant(levels), problem.data)
+        self._flat_energy = self._energy(flat_misfit, 0.0, 0.0, np.finfo(float))
 
     def advance(self, count: int) -> None:
         final_tau = self._data.smoothing / self._problem.alpha
@@ -138,6 +141,12 @@ class _Iteration:
         misfit = self._problem.misfit(self.image)
         return self._energy(misfit, sums.tv * unit, sums.steepness * unit, np.finfo(self.image.dtype))
 
+    def trusted(self, energy: Energy) -> Energy:
+        """For ending a run on. An approximate transform keeps within its `error` in double precision only."""
+        if not self._problem.operator.error or self.image.dtype == np.float64:
+            return energy
+        return dataclasses.replace(energy, fidelity=self._problem.misfit(self.image, exact=True) * self._unit)
+
     def first_energy(self, tol: float) -> Energy:
         """Where α is so large that the minimiser is constant, one Poisson solve shows it."""
         problem, energy = self._problem, self.energy()
@@ -148,7 +157,7 @@ class _Iteration:
         mean = np.broadcast_to(force.mean(tuple(range(1, force.ndim)), keepdims=True), force.shape)
         slack = None if problem.floor is None else np.maximum(mean, 0)
         bound = certificate.lower_bound(problem, dual, np.zeros((force.ndim - 1, *force.shape)), slack)
-        return self._with_bound(energy, bound, tol)
+        return self._with_bound(self.trusted(energy), bound, tol)
 
     def bounded(self, energy: Energy, tol: float) -> Energy:
         """With a bound that is certain for TV. For TGV it is the estimate that `Energy` describes."""

@@ -62,12 +62,19 @@ class Operator(ABC):
         image[...] = per_channel(levels, image, float)
         return image
 
+    def of_constant(self, levels: Array) -> Array:
+        """What T makes of that constant image."""
+        return sum(level * seen for level, seen in zip(levels, self._of_ones, strict=True))
+
+    @functools.cached_property
+    def _of_ones(self) -> list[Array]:
+        return [self.forward(self.constant(levels)) for levels in np.eye(self.channels)]
+
     @functools.cached_property
     def constants(self) -> list[Constant]:
         """An orthonormal basis of what T makes of constant images."""
         basis: list[Constant] = []
-        for levels in np.eye(self.channels):
-            seen = self.forward(self.constant(levels))
+        for levels, seen in zip(np.eye(self.channels), self._of_ones, strict=True):
             for earlier in basis:
                 share = inner(seen, earlier.seen)
                 levels, seen = levels - share * earlier.levels, seen - share * earlier.seen

@@ -23,7 +23,7 @@ class CoilArray(Operator):
     def __init__(self, maps: Array, real: bool) -> None:
         self.shape, self.channels = maps.shape[1:], 1 if real else 2
         self.norm = math.sqrt(float((maps.real**2 + maps.imag**2).sum(axis=0).max()))
-        self._coils, self._maps = list(range(len(maps))), maps
+        self._coils, self._maps, self._conjugates = list(range(len(maps))), maps, maps.conj()
 
     @abstractmethod
     def _sample(self, image: Array) -> Array:
@@ -41,13 +41,19 @@ class CoilArray(Operator):
         data = np.ascontiguousarray(data, np.result_type(data, np.complex64))
         return self._combined(lambda coil: self._spread(data[coil]))
 
+    @functools.cached_property
+    def _of_ones(self) -> list[Array]:
+        """T is linear over the complex numbers, so one transform serves both channels."""
+        seen = self.forward(self.constant(np.eye(self.channels)[0]))
+        return [seen, 1j * seen][: self.channels]
+
     def _seen_by(self, coil: int, values: Array) -> Array:
         return np.multiply(self._maps[coil], values, dtype=np.result_type(values, np.complex64), order="C")
 
     def _combined(self, image_of: Callable[[int], Array]) -> Array:
         def weighted(coil: int) -> Array:
             image = image_of(coil)
-            image *= self._maps[coil].conj()
+            image *= self._conjugates[coil]
             return image
 
         return to_channels(functools.reduce(np.ndarray.__iadd__, self.each(weighted, self._coils)))[: self.channels]

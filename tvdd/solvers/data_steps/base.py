@@ -17,6 +17,8 @@ class DataStep(ABC):
     inner_steps = 24
     # τ grows by this much an iteration, for T of gain 1. A large start would throw u off where T is ill-conditioned.
     growth = 4.0
+    # The iterations between two looks at the energy, which also say when a run can end.
+    log_every = 10
 
     @abstractmethod
     def force(self) -> Array:

@@ -25,4 +25,4 @@ class PlainStep(DataStep):
 class CoilStep(PlainStep):
     """Coils see most frequencies only weakly, and then a smaller τ takes half the iterations."""
 
-    smoothing = 0.025
+    smoothing, inner_steps, log_every = 0.018, 12, 5
