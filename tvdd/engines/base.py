@@ -10,8 +10,7 @@ import numpy as np
 from tvdd.arrays import Array, Box, Writable, box_shape, crop, intersect, to_intensity, write_box
 from tvdd.decomposition import MOST_OVERLAP, Decomposition, useful_stripes
 from tvdd.kernels.grid import FIXED
-from tvdd.kernels.sums import Sums
-from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.pointwise import Assessment, PointwiseProblem
 from tvdd.model.samples import Reading
 from tvdd.options import Settings
 from tvdd.resources import parse_size
@@ -37,7 +36,7 @@ class Engine(ABC):
     plan: Plan
 
     @abstractmethod
-    def round(self, steps: Array) -> Sums:
+    def round(self, steps: Array) -> Assessment:
         """Take from none to `plan.steps` steps, given as rows of `kernels.steps.Step`, and measure."""
 
     @abstractmethod

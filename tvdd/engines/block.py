@@ -5,6 +5,7 @@ import numpy as np
 from tvdd.arrays import Array, Box, box_shape, crop
 from tvdd.engines.layout import Layout, aligned_zeros
 from tvdd.kernels import grid
+from tvdd.kernels.detail import Detail, measure_detail
 from tvdd.kernels.lanes import LANES
 from tvdd.kernels.metric import COLORS, Metric
 from tvdd.kernels.steps import advance
@@ -12,7 +13,7 @@ from tvdd.kernels.sums import Sums, measure
 from tvdd.model import holes
 from tvdd.model.adaptive import Adaptive
 from tvdd.model.domain import Patch
-from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.pointwise import Assessment, PointwiseProblem
 
 # A kernel is compiled for each number of channels up to this, and once for all larger ones.
 UNROLLED_CHANNELS = 4
@@ -54,9 +55,8 @@ class Block:
         duals = self.state[channels * (1 if self._metric is None else 1 + len(shape)) :]
         self.dual = duals[: len(shape) * channels].reshape(len(shape), channels, *shape)
 
-        ends = np.empty((channels, 2), problem.dtype)
-        problem.normalise(np.stack([problem.survey.low, problem.survey.high], axis=1), ends)
         confined = self._metric is not None and not problem.strongly_convex
+        ends = problem.ends
         self.limits = ends if confined else None  # Shaped (channel, 2), in the block's units and precision.
         low, high = (tuple(end) if channels <= UNROLLED_CHANNELS else end.copy() for end in ends.T)
         active, self._front = flat.walk(flags[0] if problem.fidelity == grid.FIXED or problem.survey.cut else None)
@@ -81,6 +81,15 @@ class Block:
         certify = self._beta if self.problem.certified else None
         measure(self._grid, self._beta, self._metric, self.limits, lanes, certify)
         return Sums.total(lanes.T.tolist())
+
+    def measure_detail(self) -> Detail:
+        assert self.problem.detail is not None
+        lanes = np.empty((len(Detail._fields), LANES))
+        measure_detail(self._grid, self._beta, self._metric, self.limits, lanes, self.problem.detail / 2)
+        return Detail.total(lanes.T.tolist())
+
+    def assess(self) -> Assessment:
+        return Assessment(self.measure(), None if self.problem.detail is None else self.measure_detail())
 
     def magnify(self, factor: float) -> None:
         """Multiply the image, and Huber's corner with it."""

@@ -26,9 +26,8 @@ from tvdd.engines.sharing import new_file, scratch_place, unmapped, writable_fol
 from tvdd.engines.workers import Workers
 from tvdd.errors import InputError, warn
 from tvdd.kernels import grid
-from tvdd.kernels.sums import Sums
 from tvdd.model.adaptive import Adaptive
-from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.pointwise import Assessment, PointwiseProblem
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples
 from tvdd.options import Settings
@@ -97,6 +96,8 @@ def describe(problem: PointwiseProblem, settings: Settings) -> list[Any]:
         guide = regularizer.guide
         penalty += [regularizer.corner, regularizer.color, guide.survey.digest.hex(), guide.blur, guide.contrast]
     model = [region, problem.alpha, problem.fidelity, penalty]
+    if problem.detail is not None:  # Its state is shifted by another centre.
+        model.append("extremes")
     return [data, model, problem.dtype.str, float(settings.tol), [settings.max_iter, settings.overlap]]
 
 
@@ -169,7 +170,7 @@ class Round:
         partial.replace(self.folder / f"{index}.raw")
 
 
-def _advance_stripe(last: Round | None, following: Round, steps: Array, task: tuple[int, Box]) -> Sums:
+def _advance_stripe(last: Round | None, following: Round, steps: Array, task: tuple[int, Box]) -> Assessment:
     index, stripe = task
     block = Block(following.problem, stripe, following.split.window(stripe))
     if last is not None:
@@ -177,7 +178,7 @@ def _advance_stripe(last: Round | None, following: Round, steps: Array, task: tu
     if len(steps):
         block.advance(steps)
         following.write(index, block.crop(block.state, stripe))
-    return block.measure()
+    return block.assess()
 
 
 class DiskEngine(Engine):
@@ -198,14 +199,14 @@ class DiskEngine(Engine):
         one_round = math.prod(box_shape(problem.region)) * field_counts(problem)[0] * problem.dtype.itemsize
         state.check_space(folder.parent, one_round * (1 if self._number else 2))
 
-    def round(self, steps: Array) -> Sums:
+    def round(self, steps: Array) -> Assessment:
         last, following = self._round(self._number) if self._number else None, self._round(self._number + 1)
         task = functools.partial(_advance_stripe, last, following, steps)
         with _keeping_state(self._folder.parent, self._workers):
             following.folder.mkdir(exist_ok=True)
             sums = self._workers.anywhere(task, list(enumerate(self.plan.split.stripes)), "iterating")
         self._number += bool(len(steps))
-        return Sums.total(sums)
+        return Assessment.total(sums)
 
     def saved(self) -> dict[str, Any] | None:
         return self._saved

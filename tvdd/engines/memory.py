@@ -13,7 +13,7 @@ from tvdd.engines.base import Engine, Plan, write_piece
 from tvdd.engines.block import PIECE, Block, block_bytes
 from tvdd.engines.workers import Workers
 from tvdd.kernels.sums import Sums
-from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.pointwise import Assessment, PointwiseProblem
 from tvdd.options import Settings
 
 # By the number of axes. A wider overlap measures less often, but repeats more work.
@@ -59,12 +59,12 @@ class MemoryEngine(Engine):
             for block in self.blocks
         ]
 
-    def round(self, steps: Array) -> Sums:
-        def work(block: Block) -> Sums:
+    def round(self, steps: Array) -> Assessment:
+        def work(block: Block) -> Assessment:
             block.advance(steps)
-            return block.measure()
+            return block.assess()
 
-        return Sums.total(self._then_swap(work))
+        return Assessment.total(self._then_swap(work))
 
     def advance(self, steps: Array) -> None:
         """Any number of steps, without measuring."""

@@ -4,6 +4,7 @@ For a feasible p and d = div p, every u has J(u) ≥ Σ (fidelity(u) − 2ud). S
 sample's term can take, summed, is a lower bound. Some minimiser of a TV model lies within the range of the
 known data, so the least value over that range will do, and it is finite even where data is missing.
 The adaptive model has that range as a constraint, and its corner ε takes (ε/α)·Σ|q|² off the bound.
+TGV's minimisers can leave the range, so there it is centred on u, and the sum bounds only the images that near.
 """
 
 from collections.abc import Iterable
@@ -55,7 +56,7 @@ class Sums(NamedTuple):
 
 
 @inlined
-def _penalty(fidelity: int, value: Lanes, datum: Lanes) -> Lanes:
+def penalty(fidelity: int, value: Lanes, datum: Lanes) -> Lanes:
     residual = value - datum
     if fidelity == SQUARED:
         return residual * residual
@@ -65,7 +66,7 @@ def _penalty(fidelity: int, value: Lanes, datum: Lanes) -> Lanes:
 
 
 @inlined
-def _cheapest(fidelity: int, datum: Lanes, d: Lanes, edge: Lanes, low: float, high: float) -> Lanes:
+def cheapest(fidelity: int, datum: Lanes, d: Lanes, edge: Lanes, low: Lanes, high: Lanes) -> Lanes:
     """The u that minimises fidelity(u) − 2ud. `edge` is the end of the range that d pulls towards."""
     if fidelity == SQUARED:
         return datum + d
@@ -112,6 +113,26 @@ def _second_order(grid: Grid, at: int) -> tuple[Lanes, Lanes]:
     return sqrt(squares), residual
 
 
+@inlined
+def roughness(
+    grid: Grid, at: int, beta: float | None, metric: Metric | None, certify: float | None
+) -> tuple[Lanes, Lanes, Lanes]:
+    """The regulariser's term, the dual's squared length, and TGV's residual."""
+    length = dual_squares = residual = like(grid.fields, 0)
+    if metric is not None:
+        length, dual_squares = huber_lengths(grid, metric, IMAGE, at)
+    elif grid.isotropic:
+        length, dual_squares = _lengths(grid, 0, len(grid.strides), at, beta, certify)
+    else:
+        for axis in range(len(grid.strides)):
+            along, squares = _lengths(grid, axis, axis + 1, at, beta, certify)
+            length, dual_squares = length + along, maximum(dual_squares, squares)
+    if beta is not None:
+        curvature, residual = _second_order(grid, at)
+        length += beta / grid.alpha * curvature
+    return length, dual_squares, residual
+
+
 @kernel
 def measure(
     grid: Grid, beta: float | None, metric: Metric | None, limits: Array | None, out: Array, certify: float | None
@@ -125,20 +146,11 @@ def measure(
     largest = like(grid.fields, 0)
     for at in grid.active:
         owned = flagged(grid, OWNED, at)
+        length, dual_squares, force = roughness(grid, at, beta, metric, certify)
         if metric is not None:
-            length, dual_squares = huber_lengths(grid, metric, IMAGE, at)
             corner_cost = where(owned, metric.corner / grid.alpha * dual_squares, 0)
             bound, pairing = bound - corner_cost, pairing - corner_cost
-        elif grid.isotropic:
-            length, dual_squares = _lengths(grid, 0, len(grid.strides), at, beta, certify)
-        else:
-            length = dual_squares = like(grid.fields, 0)
-            for axis in range(len(grid.strides)):
-                along, squares = _lengths(grid, axis, axis + 1, at, beta, certify)
-                length, dual_squares = length + along, maximum(dual_squares, squares)
         if beta is not None:
-            curvature, force = _second_order(grid, at)
-            length += beta / grid.alpha * curvature
             residual += where(owned, force, 0)
         tv += where(owned, length, 0)
         largest = maximum(largest, where(owned, dual_squares, 0))
@@ -148,12 +160,18 @@ def measure(
                 behind = _dual(grid, channel, axis, at - grid.strides[axis], certify)
                 d += grid.weights[axis] * (like(out, _dual(grid, channel, axis, at, certify)) - behind)
             value, datum = read(grid, IMAGE, channel, at), read(grid, DATA, channel, at)
-            known, low, high = is_known(datum), grid.low[channel], grid.high[channel]
+            known, low, high = (
+                is_known(datum),
+                like(grid.fields, grid.low[channel]),
+                like(grid.fields, grid.high[channel]),
+            )
+            if beta is not None:
+                low, high = value - (high - low) / 2, value + (high - low) / 2
             edge = where(d > 0, like(out, high), low)
-            best = where(known, _cheapest(grid.fidelity, like(out, datum), d, edge, low, high), edge)
+            best = where(known, cheapest(grid.fidelity, like(out, datum), d, edge, low, high), edge)
             best = confine(best, limits, channel)
-            least = where(known, _penalty(grid.fidelity, best, datum), 0) - 2 * best * d
-            fidelity += where(owned & known, _penalty(grid.fidelity, like(out, value), datum), 0)
+            least = where(known, penalty(grid.fidelity, best, datum), 0) - 2 * best * d
+            fidelity += where(owned & known, penalty(grid.fidelity, like(out, value), datum), 0)
             bound += where(owned, least, 0)
             pairing -= where(owned, 2 * value * d, 0)
             exposure += where(owned, absolute(best * d), 0)

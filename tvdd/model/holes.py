@@ -1,13 +1,18 @@
 """What a solver needs to know around missing values. It is all local, so any piece can work it out alone."""
 
+import functools
+import math
+
 import numpy as np
 
-from tvdd.arrays import Array, Box, crop, intersect, whole
-from tvdd.kernels.grid import FIXED
+from tvdd.arrays import Array, Box, box_shape, crop, grow, intersect, whole
+from tvdd.kernels.grid import FIXED, SQUARED
+from tvdd.model.adaptive import Adaptive
 from tvdd.model.domain import Patch, dilated
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Reading, per_channel
+from tvdd.model.survey import Map
 
 # With known pixels fixed, TGV counts this far around a hole, so that it sees the slope that leads into it.
 TGV_SURROUNDINGS = 3
@@ -30,6 +35,34 @@ def context(problem: PointwiseProblem, box: Box) -> Box:
     return intersect(tuple(cells), problem.region)
 
 
+def rim(problem: PointwiseProblem, pieces: list[Box], each: Map) -> Array | None:
+    """A narrower range for the holes than that of all the data, per channel and in stored units, if one is called for.
+
+    Clipping a hole to the range of the values around it shortens every difference. And a squared fidelity moves
+    those values from their data by div p, which α limits. So an extreme value elsewhere has no bearing on the bound.
+    """
+    survey, regularizer = problem.survey, problem.regularizer
+    if survey.holes is None or survey.ordinary is None or isinstance(regularizer, Adaptive):
+        return None
+    if problem.fidelity not in (SQUARED, FIXED):
+        return None
+    lows, highs = zip(*each(functools.partial(_rim_of_piece, problem), pieces), strict=True)
+    moved = 2 * problem.alpha * problem.samples.unit * sum(regularizer.weights) if problem.fidelity == SQUARED else 0
+    ends = np.sort([np.min(lows, axis=0) - moved, np.max(highs, axis=0) + moved], axis=0)
+    return np.asarray(ends.clip(survey.low, survey.high).T)
+
+
+def _rim_of_piece(problem: PointwiseProblem, box: Box) -> tuple[list[float], list[float]]:
+    reach = surroundings(problem.regularizer)
+    patch = Patch.of(problem.samples, around := grow(box, reach, problem.samples.shape))
+    (values, missing, *_), near = patch.reading, np.zeros(box_shape(around), bool)
+    if (free := patch.free) is not None:
+        crop(near, box, around)[...] = crop(free, box, around)
+    known = dilated(near, reach) & (np.ones(values.shape, bool) if missing is None else ~missing)
+    rims = [plane[kept].astype(float) for plane, kept in zip(values, known, strict=True)]
+    return [rim.min(initial=math.inf) for rim in rims], [rim.max(initial=-math.inf) for rim in rims]
+
+
 def first_guess(problem: PointwiseProblem, reading: Reading) -> Array:
     """The scaled data in a box from `context`, with a guess for each missing value."""
     stored, missing = reading.values, reading.missing
@@ -37,11 +70,14 @@ def first_guess(problem: PointwiseProblem, reading: Reading) -> Array:
     problem.normalise(stored, values)
     if missing is None:
         return values
-    problem.normalise(problem.survey.mean[:, np.newaxis], mean)
+    ordinary = problem.survey.ordinary
+    problem.normalise((problem.survey.mean if ordinary is None else ordinary.centre)[:, np.newaxis], mean)
     np.copyto(values, 0, where=missing)
     alike = missing.strides[0] == 0  # One mask serves all channels.
     counts = _cell_sums((~missing[: 1 if alike else None]).astype(values.dtype))
     guess = np.where(counts, _cell_sums(values) / np.maximum(counts, 1), per_channel(mean, values, values.dtype))
+    if problem.rim is not None:
+        guess = guess.clip(*(per_channel(end, values, values.dtype) for end in problem.scaled(problem.rim).T))
     for axis in reversed(range(1, values.ndim)):
         guess = guess.repeat(CELL, axis)
     np.copyto(values, crop(guess, whole(missing.shape[1:])), where=missing)

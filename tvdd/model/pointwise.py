@@ -5,19 +5,39 @@ These are the ones that stripes solve on their own. The kernels see them shifted
 
 import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tvdd.arrays import Array, Box, float_type
+from tvdd.kernels.detail import Detail
 from tvdd.kernels.grid import KULLBACK_LEIBLER, SQUARED, field_counts
 from tvdd.kernels.sums import Sums
 from tvdd.model.energy import Energy
+from tvdd.model.extremes import Ordinary
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples, per_channel
 from tvdd.model.survey import Survey
 from tvdd.options import Settings
+
+# Extreme values are heeded if the others span less than this share of the range. That takes double precision.
+DROWNED = 1 / 32
+# A value is strained by a force of this many times α. A lone one that is out of place feels over 3.
+STRAIN = 0.3
+
+
+class Assessment(NamedTuple):
+    """What is measured after a round."""
+
+    sums: Sums
+    detail: Detail | None
+
+    @classmethod
+    def total(cls, parts: Sequence["Assessment"]) -> "Assessment":
+        details = [part.detail for part in parts if part.detail is not None]
+        return cls(Sums.total(part.sums for part in parts), Detail.total(details) if details else None)
 
 
 @dataclass(frozen=True)
@@ -35,6 +55,7 @@ class PointwiseProblem:
     regularizer: Regularizer
     fidelity: int = SQUARED
     dtype: np.dtype[Any] = np.dtype(np.float32)  # noqa: RUF009
+    rim: Array | None = None  # See `holes.rim`.
 
     @staticmethod
     def memory_need(shape: tuple[int, ...], channels: int, settings: Settings) -> int:
@@ -48,8 +69,26 @@ class PointwiseProblem:
         low, high = self.survey.low, self.survey.high
         if self.fidelity == KULLBACK_LEIBLER:  # Counts cannot be shifted.
             return np.zeros(len(low), self.samples.result_type), float(high.max()) or 1.0
-        centre = (low / 2 + high / 2).astype(self.samples.result_type).real
-        return centre, float((high - low).max()) or 1.0
+        centre = low / 2 + high / 2 if self._drowned is None else self._drowned.centre
+        return centre.astype(self.samples.result_type).real, float((high - low).max()) or 1.0
+
+    @functools.cached_property
+    def _drowned(self) -> Ordinary | None:
+        """The ordinary values, if the extreme ones would hide them from the gap. Nothing below α needs resolving."""
+        if (ordinary := self.survey.ordinary) is None:
+            return None
+        span = max(ordinary.span, self.alpha * self.samples.unit if self.fidelity == SQUARED else 0)
+        return ordinary._replace(span=span) if span < DROWNED * (self.survey.high - self.survey.low).max() else None
+
+    @property
+    def detail(self) -> float | None:
+        """The span of such ordinary values in the scaled problem."""
+        return None if self._drowned is None else self._drowned.span / self._frame[1]
+
+    @property
+    def ends(self) -> Array:
+        """Per channel, a low and a high end between which a minimiser's missing values lie, in the scaled problem."""
+        return self.scaled(np.stack([self.survey.low, self.survey.high], axis=1) if self.rim is None else self.rim)
 
     @property
     def scale(self) -> float:
@@ -83,6 +122,12 @@ class PointwiseProblem:
             shifted = np.subtract(stored, per_channel(centre, stored, exact), dtype=exact)
             np.divide(shifted, step, out=out)
 
+    def scaled(self, stored: Array) -> Array:
+        """The same, into a new array."""
+        out = np.empty(stored.shape, self.dtype)
+        self.normalise(stored, out)
+        return out
+
     def intensities(self, scaled: Array) -> Array:
         """The inverse of `normalise`, but in tvdd's units."""
         image = np.multiply(scaled, self.scale, dtype=np.result_type(self._frame[0], scaled))
@@ -96,18 +141,31 @@ class PointwiseProblem:
         bound = feasible * sums.bound - 4 * self._eps * sums.exposure
         return bound if self.certified else bound - 2 * sums.residual
 
-    def energy(self, sums: Sums) -> Energy:
+    def energy(self, assessment: Assessment) -> Energy:
         """From sums over the scaled problem to the caller's units."""
-        unit = self.scale**2 if self.fidelity == SQUARED else self.scale
-        rounding = self.regularizer.rounding * self._eps * (self.radius * sums.steepness + sums.exposure)
+        (sums, detail), bound = assessment, self.bound(assessment.sums)
+        noise = self.regularizer.rounding * self._eps
+        # While the bound is no use, it is far larger in its terms than it will be.
+        rounding = noise * (self.radius * sums.steepness + (sums.exposure if bound > 0 else 0))
+        misfit = float(self.survey.known.sum()) * (noise**2 if self.fidelity == SQUARED else noise)
         return Energy(
-            sums.fidelity * unit,
+            sums.fidelity * self.energy_unit,
             sums.tv * self.scale,
             self.alpha,
-            self.bound(sums) * unit,
-            rounding * unit,
+            bound * self.energy_unit,
+            rounding * self.energy_unit,
             self.certified,
+            fitted=sums.fidelity <= misfit and self._eps <= np.finfo(self.samples.result_type).eps,
+            detail_gap=None if detail is None else 1.0 if self.strained(detail) else detail.gap,
         )
+
+    def strained(self, detail: Detail) -> bool:
+        """Whether some value is still on its way from afar, which is too little of the gap to show there."""
+        return detail.strain > STRAIN * self.radius * (self.detail or 1)
+
+    @property
+    def energy_unit(self) -> float:
+        return self.scale**2 if self.fidelity == SQUARED else self.scale
 
     @property
     def _eps(self) -> float:

@@ -3,14 +3,15 @@
 import functools
 import hashlib
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box
+from tvdd.arrays import Array, Box, box_shape, crop
 from tvdd.model.domain import Patch
+from tvdd.model.extremes import Ordinary, lattice
 from tvdd.model.samples import Reading, Samples
 
 Map = Callable[[Callable[[Any], Any], list[Any]], list[Any]]
@@ -38,10 +39,11 @@ class Survey:
     absent: int = 0  # and how many stay missing.
     cut: bool = False  # Whether pixels are left out of the domain.
     digest: bytes = b""
+    sample: Sequence[Array] = ()  # Some of each channel's values.
 
     @classmethod
     def of(cls, samples: Samples, pieces: list[Box], each: Map, digest: bool = False) -> "Survey":
-        parts = each(functools.partial(_survey_piece, samples, digest), pieces)
+        parts = each(functools.partial(_survey_piece, samples, box_shape(_enclose(pieces) or ()), digest), pieces)
         known = np.sum([part.known for part in parts], axis=0)
         return cls(
             np.where(known, np.min([part.low for part in parts], axis=0), 0),
@@ -54,7 +56,12 @@ class Survey:
             sum(part.absent for part in parts),
             any(part.cut for part in parts),
             hashlib.sha256(b"".join(part.digest for part in parts)).digest(),
+            [np.concatenate(channel) for channel in zip(*(part.sample for part in parts), strict=True)],
         )
+
+    @functools.cached_property
+    def ordinary(self) -> Ordinary | None:
+        return Ordinary.of(self.sample, self.low, self.high) if self.sample else None
 
     @property
     def complete(self) -> bool:
@@ -65,7 +72,7 @@ class Survey:
         return np.asarray(self.total / np.maximum(self.known, 1))
 
 
-def _survey_piece(samples: Samples, digest: bool, box: Box) -> Survey:
+def _survey_piece(samples: Samples, shape: tuple[int, ...], digest: bool, box: Box) -> Survey:
     patch = Patch.of(samples, box)
     values, missing, absent, stray = patch.reading
     channels = list(values) if missing is None else [plane[~gaps] for plane, gaps in zip(values, missing, strict=True)]
@@ -82,7 +89,14 @@ def _survey_piece(samples: Samples, digest: bool, box: Box) -> Survey:
         _count(absent),
         patch.inside is not None,
         _digest(channels, patch.reading, samples.holes) if digest else b"",
+        _sample(patch.reading, lattice(box, shape)),
     )
+
+
+def _sample(reading: Reading, places: Box) -> list[Array]:
+    values = crop(reading.values, places)
+    known = np.ones(values.shape, bool) if reading.missing is None else ~crop(reading.missing, places)
+    return [plane[kept] for plane, kept in zip(values, known, strict=True)]
 
 
 def _count(marks: Array | None) -> int:

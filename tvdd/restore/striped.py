@@ -39,8 +39,8 @@ def solve_striped(problem: PointwiseProblem, settings: Settings, workers: Worker
     if problem.fidelity == FIXED:
         problem = _around_holes(problem, settings, workers)
     span = check_range(problem.survey)
-    if problem.radius < LEAST_RELATIVE_ALPHA:
-        warn(f"the values span {span}, beside which α is lost in rounding: {NO_DATA}")
+    if problem.radius < LEAST_RELATIVE_ALPHA and problem.detail is not None:
+        warn(f"the values span {span}, and α is lost in rounding at the extremes: {NO_DATA}")
     return solve_pointwise(problem, settings, workers)
 
 

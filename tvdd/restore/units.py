@@ -51,8 +51,8 @@ class Units:
         warn(f"`{name}` {value:g} {fault}: {self._remedy(value, gain, least, most)}")
 
     def _remedy(self, value: float, gain: float, least: float, most: float) -> str:
-        levels, span = full_scale(self.dtype), 2.0 ** round(math.log2(self.span))
-        of_range = f"the values span about {span:.2g}, so for"
+        levels, span = full_scale(self.dtype), float(f"{self.span:.1g}")
+        of_range = f"the values span about {span:g}, so for"
         readings = [
             (value / levels, f"{self.dtype.name} counts as 0..1, so for {value:g} of its levels"),
             (value * gain * span if value < 1 else 0, f"{of_range} {value:g} of that range"),
@@ -71,7 +71,7 @@ def check_strength(problem: PointwiseProblem, sigma: float | None = None) -> Non
         _check_unitless(problem)
         return
     span = float((survey.high - survey.low).max())
-    least = LEAST_ALPHA * span / samples.unit
+    least = LEAST_ALPHA * (span if survey.ordinary is None else survey.ordinary.span) / samples.unit
     units, value = Units(samples.shape, span / samples.unit, samples.array.dtype), sigma or problem.alpha
     if value < least:
         least = min(least, LEAST_OF_ROUGHNESS * _roughness(problem) or least)

@@ -15,6 +15,8 @@ from tvdd.model.energy import Energy
 from tvdd.solvers.loop import Monitor
 
 BYTES_PER_SAMPLE = 64
+# Its running sums carry an extreme value's rounding along, which spoils what spans less than this share of it.
+FINEST_DETAIL = 1e-8
 LEAST_STRIPE = 1 << 16
 # How far to each side of a planned cut a jump is looked for.
 SEARCH = 1 << 11

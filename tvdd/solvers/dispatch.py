@@ -28,6 +28,8 @@ def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Work
         subspace.check(samples.shape, samples.channels, settings)
         if problem.survey.cut:
             raise InputError(f"`method` {settings.method} cannot leave out wide areas of no data: use primal-dual")
+        # These methods measure no detail, so extreme values call for a smaller gap of the whole.
+        settings = dataclasses.replace(settings, tol=settings.tol * (problem.detail or 1))
         bound = solve_pointwise(problem, subspace.bounding_settings(settings), workers).lower_bound
         result = subspace.solve(as_linear(problem), bound, settings, workers)
         out = np.empty(samples.array.shape, samples.result_type) if settings.out is None else settings.out
@@ -71,6 +73,7 @@ def _is_plain_signal(problem: PointwiseProblem, settings: Settings) -> bool:
         and problem.samples.channels == 1
         and problem.fidelity == SQUARED
         and problem.survey.complete
+        and (problem.detail or 1) > direct.FINEST_DETAIL
         and problem.regularizer.second_order is None
         and not isinstance(problem.regularizer, Adaptive)
         and (settings.work_dir, settings.scheduler) == (None, None)

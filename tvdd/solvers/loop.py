@@ -24,6 +24,7 @@ class Monitor:
         self.history: list[Record] = []
         self.lower_bound = 0.0  # The best so far. No energy is negative.
         self.status: Status | None = None
+        self.within_tol = False  # Whether the gap has met `tol`, whatever else the run still waits for.
         self._least_excess: list[float] = []  # Of the energy over its bound, up to each record.
 
     @property
@@ -43,24 +44,33 @@ class Monitor:
         halfway = bisect.bisect_right(self.history, self.iteration / 2, key=lambda record: record.iteration) - 1
         return self.excess > STAGNATION * self._least_excess[halfway]
 
+    def accepts(self, energy: Energy) -> bool:
+        """Whether an energy is within `tol` of the bound."""
+        return self._excess(energy) <= self.tol * energy.total
+
+    def _excess(self, energy: Energy) -> float:
+        if energy.lasting:
+            return max(0.0, energy.total - max(self.lower_bound, energy.lower_bound))
+        return abs(energy.total - max(0.0, energy.lower_bound))
+
     def log(self, steps: int, energy: Energy) -> None:
         """Record where that many more steps have led, and decide whether to stop."""
-        total, gap = energy.total, None
-        if energy.certified:
+        total, excess, gap = energy.total, self._excess(energy), None
+        if energy.lasting:
             self.lower_bound = max(self.lower_bound, energy.lower_bound)
-            excess = max(0.0, total - self.lower_bound)
+        if energy.certified:
             gap = excess / total if total > 0 else 0.0
-        else:
-            excess = abs(total - max(0.0, energy.lower_bound))
         self._least_excess.append(min([excess, *self._least_excess[-1:]]))
         seconds = time.perf_counter() - self._started
         self.history.append(Record(self.iteration + steps, seconds, total, energy.fidelity, energy.tv, gap))
+        self.within_tol = self.accepts(energy)
         # Where min J is 0 the ratio never falls, but the energy sinks to the level of rounding.
-        if excess <= self.tol * total or (total <= energy.rounding and self.lower_bound == 0):
+        vanished = total <= energy.rounding and energy.fitted and self.lower_bound <= self.tol * energy.rounding
+        if vanished or (self.within_tol and (energy.detail_gap or 0) <= self.tol):
             self.status = "converged"
         elif self.remaining <= 0:
             self.status = "max_iter"
-        elif excess <= energy.rounding:
+        elif excess <= energy.rounding and not self.within_tol:
             self.status = "stalled"
         if self._callback is not None:
             self._callback(self.history[-1])

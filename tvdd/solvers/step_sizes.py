@@ -4,16 +4,18 @@ They depend on the step count and on sums over the whole image, never on how it 
 chosen by counting steps to a certified gap, on photographs with noise, writing and holes of several sizes.
 """
 
+import dataclasses
 import math
 from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array
+from tvdd.arrays import Array, box_shape
+from tvdd.kernels.grid import FIXED, SQUARED
 from tvdd.kernels.steps import Step
-from tvdd.kernels.sums import Sums
 from tvdd.model.adaptive import Adaptive
-from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.pointwise import Assessment, PointwiseProblem
+from tvdd.solvers.excursions import Excursions
 
 # Over-relaxation by 1.9 saves a third to a half of the steps.
 OVERSHOOT = 0.9
@@ -26,6 +28,11 @@ BALANCE, BALANCE_SLACK = 3.0, 1.5
 CORNER_STEP = 1.5
 # τ changes by at most (n + steps + PATIENCE) / (n + PATIENCE) in a round, so it settles.
 PATIENCE = 160
+# Beside extreme values τ has far to go. While the ratio is off by FAR_OFF, it doubles or halves in HURRY steps.
+FAR_OFF, HURRY = 8, 32
+LARGEST_STEP = 0.1  # Over α. It suits the extremes themselves.
+# τ stays above DAMPING over the image's side once α is this share of that side, and in proportion before.
+DAMPING, FLAT_RADIUS = 3.0, 0.3
 
 # With TGV's second-order weight w, the slope's τ is this over w times u's. Of the room that leaves for dual steps,
 # q gets that times w for each part that p gets. Both were fitted at w = 2 and hold at w = 0.3.
@@ -37,7 +44,7 @@ REPAIR_STEP, REPAIR_MOMENTUM, REPAIR_OVERSHOOT = 2.0, 0.5, 0.4
 
 
 class StepSizes:
-    """`tau` and `repairing` are all the state there is.
+    """`as_json` is all the state there is.
 
     TGV's bound shrinks the whole dual by the most that −div q leaves its ball anywhere, and that falls slowly.
     So once the rest is within `tol`, rounds go to repairing the dual, and leave the image as it is.
@@ -47,10 +54,18 @@ class StepSizes:
         self._problem, self._tol = problem, tol
         second_order = problem.regularizer.second_order is not None
         self._accelerated = problem.strongly_convex and not second_order
-        self._repairable = problem.certified and second_order
-        corner = problem.regularizer.corner / problem.scale if isinstance(problem.regularizer, Adaptive) else 0
-        self.tau = 1.0 if self._accelerated else (FIRST_STEP + CORNER_STEP * corner) / problem.radius
-        self.repairing = False
+        self._repairable = problem.certified and second_order and problem.detail is None
+        self._least = _least_step(problem)
+        self._most = math.inf if problem.detail is None else max(self._least, LARGEST_STEP / problem.radius)
+        self.tau = 1.0 if self._accelerated else max(self._least, _first_step(problem))
+        self.repairing, self._excursions = False, Excursions()
+
+    def as_json(self) -> dict[str, Any]:
+        return {"tau": self.tau, "repairing": self.repairing, "excursions": dataclasses.astuple(self._excursions)}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.tau, self.repairing = saved["tau"], saved.get("repairing", False)
+        self._excursions = Excursions(*saved.get("excursions", ()))
 
     def take(self, count: int) -> Array:
         """The next steps."""
@@ -58,33 +73,58 @@ class StepSizes:
             return _repairs(self._problem, count)
         taus = [self.tau]
         for _ in range(count):
-            self.tau /= math.sqrt(1 + 2 * ACCELERATION * self.tau) if self._accelerated else 1
+            if self._accelerated and self.tau > self._least:
+                self.tau /= math.sqrt(1 + 2 * ACCELERATION * self.tau)
             taus.append(self.tau)
         return _steps(self._problem, np.array(taus))
 
-    def adapt(self, sums: Sums, before: int, after: int) -> None:
+    def adapt(self, assessment: Assessment, before: int, after: int, within_tol: bool) -> None:
         """Take account of the round from step `before` to step `after`."""
         if not self._accelerated and not self.repairing:
-            self._rebalance(sums, (after + PATIENCE) / (before + PATIENCE))
+            self._rebalance(assessment, before, after, within_tol)
+        sums = assessment.sums
         energy = sums.fidelity + 2 * self._problem.radius * sums.tv
         gap, goal = energy - sums.bound, REPAIR_AT * self._tol * energy
         if self.repairing and gap >= goal:  # The dual was further off than it looked, and a larger τ favours it.
             self.tau *= math.sqrt(gap / goal) if gap < 4 * goal else 2
         self.repairing = self._repairable and gap < goal
 
-    def _rebalance(self, sums: Sums, factor: float) -> None:
-        """Move τ by that factor, if one part of the gap is too large beside the other.
+    def _rebalance(self, assessment: Assessment, before: int, after: int, within_tol: bool) -> None:
+        """Move τ if one part of the gap is too large beside the other.
 
         One says that p does not point along ∇u, and falls with a larger σ. The other says
         that div p does not balance the fidelity, and falls with a larger τ.
         """
-        bound = sums.bound if self._repairable else self._problem.bound(sums)
-        misaligned = 2 * self._problem.radius * sums.tv - sums.pairing
-        unbalanced = sums.fidelity + sums.pairing - bound
+        problem, (sums, detail) = self._problem, assessment
+        penalty, bound = 2 * problem.radius * sums.tv, sums.bound if self._repairable else problem.bound(sums)
+        misaligned, unbalanced = penalty - sums.pairing, sums.fidelity + sums.pairing - bound
+        factor = (after + PATIENCE) / (before + PATIENCE)
+        if detail is not None:
+            bound_lags = not within_tol and unbalanced > self._tol / 2 * (sums.fidelity + penalty)
+            self._excursions.plan(after, bound_lags, detail_done=detail.gap <= self._tol)
+            misaligned, unbalanced = self._excursions.parts(problem, detail, self.tau)
+            if not misaligned / FAR_OFF < unbalanced / BALANCE < misaligned * FAR_OFF:
+                factor = max(factor, 2 ** min(2, (after - before) / HURRY))
         if unbalanced > BALANCE * BALANCE_SLACK * misaligned:
-            self.tau *= factor
+            self.tau = min(self.tau * factor, self._most)
         elif unbalanced < BALANCE / BALANCE_SLACK * misaligned:
-            self.tau /= factor
+            self.tau = max(self.tau / factor, self._least)
+
+
+def _first_step(problem: PointwiseProblem) -> float:
+    """In proportion to the range of the values that have to move."""
+    rim = 1.0 if problem.rim is None else float(np.ptp(problem.ends, axis=1).max()) or 1.0
+    corner = problem.regularizer.corner / problem.scale if isinstance(problem.regularizer, Adaptive) else 0
+    return (FIRST_STEP * min(rim, problem.detail or 1.0) + CORNER_STEP * corner) / problem.radius
+
+
+def _least_step(problem: PointwiseProblem) -> float:
+    """A large α makes wide plateaus, on which the iteration is a wave that τ damps. Less would leave it ringing."""
+    if problem.fidelity == FIXED or (problem.fidelity != SQUARED and problem.detail is not None):
+        return 0.0
+    regularizer, radius = problem.regularizer, problem.radius / (problem.detail or 1)
+    side = max(size / weight for size, weight in zip(box_shape(problem.region), regularizer.weights, strict=True))
+    return DAMPING / (side if regularizer.second_order is None else side**2) * min(1.0, radius / (FLAT_RADIUS * side))
 
 
 def constant_steps(problem: PointwiseProblem, tau: float, count: int) -> Array:

@@ -91,4 +91,6 @@ class Iteration:
         error = ROUNDING * self._scaled.unit
         rounding = image.size * error * (2 * problem.alpha + error * problem.operator.norm**2)
         tv = problem.regularizer.total_variation(image)
-        return Energy(problem.misfit(image), tv, problem.alpha, rounding=rounding)
+        fidelity = problem.misfit(image)
+        fitted = fidelity <= image.size * (error * problem.operator.norm) ** 2
+        return Energy(fidelity, tv, problem.alpha, rounding=rounding, fitted=fitted)
