@@ -108,11 +108,8 @@ def flaw(psf: Array) -> str | None:
     low, high = float(psf.min()), float(psf.max())
     if low < rim / 2 and rim - low > 2 * (high - rim):
         return "looks dark on light: subtract it from its largest value"
-    if (
-        high > 1.5 * rim
-        and abs(within - rim) <= LEVEL * abs(rim)
-        and abs(rim) * psf.size > BACKGROUND_SHARE * psf.sum()
-    ):
+    is_level = abs(within - rim) <= min(LEVEL * abs(rim), LEVEL / 2 * (high - rim))
+    if is_level and high > 1.5 * rim and abs(rim) * psf.size > BACKGROUND_SHARE * psf.sum():
         return f"stands on a background of about {rim / high:.2%} of its peak, which spreads light far: subtract it"
     shifts, widths = _place(psf)
     wrapped = [np.hypot(*_place(np.fft.fftshift(psf, axis)))[axis] for axis in range(psf.ndim)]
