@@ -3,6 +3,8 @@
 import argparse
 import importlib
 
+from tvdd.batch.precompilation import precompile
+
 PARTS = ("pictures", "mri", "scaling", "startup", "large", "quality")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -10,6 +12,7 @@ parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join
 parts = parser.parse_args().parts or PARTS
 if unknown := set(parts) - set(PARTS):
     parser.error(f"no such part: {', '.join(sorted(unknown))}")
+precompile(on_start=lambda _: None)  # As an installation would have it, with bytecode.
 for part in parts:
     print(f"## {part}\n", flush=True)
     importlib.import_module(f"benchmarks.{part}").main()

@@ -11,7 +11,9 @@ import numpy as np
 from tvdd.arrays import Array
 
 # Repeat a comparison until this long has passed, within these counts.
-SECONDS, LEAST_REPEATS, MOST_REPEATS = 4.0, 3, 21
+SECONDS, LEAST_REPEATS, MOST_REPEATS = 3.0, 3, 21
+# A run that takes longer than this averages the machine's load by itself, and gains nothing from being warm.
+LONG_SECONDS = 15.0
 
 
 def energy(image: Array, noisy: Array, alpha: float, isotropic: bool = True) -> float:
@@ -30,9 +32,13 @@ def timed(run: Callable[[], Any]) -> tuple[float, Any]:
 
 def medians(*runs: Callable[[], Any]) -> list[float]:
     """Warm times. The runs take turns, so that a change in the machine's load meets them all."""
-    once = sum(timed(run)[0] for run in runs)
-    repeats = min(MOST_REPEATS, max(LEAST_REPEATS, math.ceil(SECONDS / once)))
-    rounds = [[timed(run)[0] for run in runs] for _ in range(repeats)]
+    first = [timed(run)[0] for run in runs]
+    once = sum(seconds for seconds in first if seconds < LONG_SECONDS)
+    repeats = min(MOST_REPEATS, max(LEAST_REPEATS, math.ceil(SECONDS / (once or SECONDS))))
+    rounds = [
+        [timed(run)[0] if seconds < LONG_SECONDS else seconds for run, seconds in zip(runs, first, strict=True)]
+        for _ in range(repeats)
+    ]
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 

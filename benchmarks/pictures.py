@@ -11,10 +11,11 @@ from scipy import ndimage
 from skimage import color, data, restoration, transform
 
 import tvdd
-from benchmarks import measure
+from benchmarks import measure, versions
 from benchmarks.inputs import ALPHA, camera, noisy
 from benchmarks.quality_cases import writing
 from tvdd.arrays import Array
+from tvdd.kernels.native import machine
 from tvdd.resources import usable_cores
 
 ACCURACY = 1e-4
@@ -28,6 +29,7 @@ def main() -> None:
 
 def _rows() -> Iterator[list[str]]:
     yield from _isotropic()
+    yield versions.race_release("TGV 512²", functools.partial(tvdd.denoise, camera(512), ALPHA, regularizer="tgv"))
     if importlib.util.find_spec("prox_tv"):
         yield _anisotropic()
         yield _signal()
@@ -70,6 +72,17 @@ def _isotropic() -> Iterator[list[str]]:
         yield measure.race(
             f"{work}, default stopping", ours, f"{peer}, {excess(default()):.1e} above the minimum", default
         )
+    yield _with_avx2(small, count)
+
+
+def _with_avx2(image: Array, count: int) -> list[str]:
+    """Most processors have no wider vectors. Only tvdd is held to them."""
+    work = f"denoise {len(image)}² to 1e-4, compiled for AVX2"
+    if "+avx2" not in machine.processor()[2].split(","):
+        return measure.skipped(work, "this processor has no AVX2")
+    with versions.apart(functools.partial(tvdd.denoise, image, ALPHA), NUMBA_CPU_NAME="x86-64-v3") as ours:
+        peer = f"`denoise_tv_chambolle`, {count} iterations"
+        return measure.race(work, ours, peer, functools.partial(_chambolle, image, count))
 
 
 def _anisotropic() -> list[str]:
@@ -109,18 +122,22 @@ def _inpainting() -> Iterator[list[str]]:
         yield measure.race(
             work, ours, "`inpaint_biharmonic`", functools.partial(restoration.inpaint_biharmonic, image, mask)
         )
-        if not importlib.util.find_spec("cv2"):
-            yield measure.skipped(work, "OpenCV is not installed")
-            continue
-        import cv2
+        yield _against_opencv(work, image, mask)
+    large = np.tile(data.camera(), (4, 5))
+    hole = np.zeros(large.shape, bool)
+    hole[1100:1400, 1200:1500] = True
+    yield _against_opencv("a 300×300 hole in 5 megapixels", large * ~hole, hole)
 
-        calls = [
-            functools.partial(cv2.inpaint, image, mask.astype(np.uint8), 3, flag)
-            for flag in (cv2.INPAINT_NS, cv2.INPAINT_TELEA)
-        ]
-        yield measure.race(
-            work, ours, "`cv2.inpaint`, radius 3, its faster method", calls[np.argmin(measure.medians(*calls))]
-        )
+
+def _against_opencv(work: str, image: Array, mask: Array) -> list[str]:
+    if not importlib.util.find_spec("cv2"):
+        return measure.skipped(work, "OpenCV is not installed")
+    import cv2
+
+    flags = (cv2.INPAINT_NS, cv2.INPAINT_TELEA)
+    calls = [functools.partial(cv2.inpaint, image, mask.astype(np.uint8), 3, flag) for flag in flags]
+    ours, theirs = functools.partial(tvdd.inpaint, image, mask), calls[np.argmin(measure.medians(*calls))]
+    return measure.race(work, ours, "`cv2.inpaint`, radius 3, its faster method", theirs)
 
 
 def _plot(image: Array, excess: Excess, trials: list[measure.Trial]) -> None:
