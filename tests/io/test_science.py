@@ -74,6 +74,13 @@ def test_fits_keeps_its_header_and_its_other_extensions(tmp_path, noise, kind, k
         assert after[1].data["flux"].tolist() == [1.5, 2]
 
 
+def test_a_fits_thumbnail_does_not_survive(tmp_path):
+    units = [fits.PrimaryHDU(COUNTS), fits.ImageHDU(COUNTS[0], name="Thumbnail"), fits.ImageHDU(COUNTS, name="DQ")]
+    fits.HDUList(units).writeto(tmp_path / "a.fits")
+    with fits.open(restored(tmp_path / "a.fits")) as after:
+        assert [unit.name for unit in after] == ["PRIMARY", "DQ"]
+
+
 @pytest.mark.parametrize("dtype", [None, "float32", "uint16", "uint8"])
 @pytest.mark.parametrize("coding", [{"BSCALE": 0.25, "BZERO": 100.0}, {}])
 def test_fits_blank_scale_and_zero(tmp_path, coding, dtype):

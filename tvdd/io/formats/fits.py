@@ -2,7 +2,6 @@
 
 import io
 import re
-import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,7 +22,8 @@ from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.scale import Scale
 from tvdd.io.views import load
 
-BLOCK_BYTES = 2880
+BLOCK_BYTES, PIECE_BYTES = 2880, 1 << 22
+PREVIEWS = ("THUMBNAIL", "PREVIEW")
 TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}
 KINDS = {"STOKES": INDEPENDENT, "TIME": TIME, "UTC": TIME}
 # What described the old numbers: their coding, their statistics and their checksums.
@@ -32,13 +32,13 @@ STALE = re.compile(r"BSCALE|BZERO|BLANK|CHECKSUM|DATASUM|(DATA|GOOD|IRAF-?)(MIN|
 
 @dataclass(frozen=True)
 class Source:
-    """The image's header, its compression, and the bytes from `start` to `stop` that it takes in its file."""
+    """The image's header and compression, and where the units that are copied `before` and `after` it lie."""
 
     path: Path
     header: Any
     compression: str | None
-    start: int
-    stop: int
+    before: list[range]
+    after: list[range]
 
 
 def probe(path: Path, selection: Selection) -> Header:
@@ -49,13 +49,14 @@ def probe(path: Path, selection: Selection) -> Header:
 def read(path: Path, selection: Selection) -> Picture:
     with _open(path) as units:
         unit = _choose(units, selection)
-        header, place = unit.header.copy(), unit.fileinfo()
-        start, stop = place["hdrLoc"], place["datLoc"] + place["datSpan"]
-        if not is_gzipped(path) and path.stat().st_size <= stop - BLOCK_BYTES:
+        header, span = unit.header.copy(), _span(unit)
+        if not is_gzipped(path) and path.stat().st_size <= span.stop - BLOCK_BYTES:
             raise damaged("it ends early")
-        source = Source(path.absolute(), header, getattr(unit, "compression_type", None), start, stop)
+        others = [_span(other) for other in units if other is units[0] or other.name.upper() not in PREVIEWS]
+        before, after = ([s for s in others if s.stop <= span.start], [s for s in others if s.start >= span.stop])
+        source = Source(path.absolute(), header, getattr(unit, "compression_type", None), before, after)
         stored = load(unit.data)
-        extras = ("the FITS header", *["the other extensions"] * (len(units) > 1 + (start > 0)))
+    extras = ("the FITS header", *["the other extensions"] * bool(before[1:] or after))
     scale, blank = Scale(header.get("BSCALE", 1), header.get("BZERO", 0)), header.get("BLANK")
     blank = blank if stored.dtype.kind in "iu" and isinstance(blank, int) else None
     if stored.dtype.kind in "iu" and (scale.slope, scale.offset) == (1, _shift(stored.dtype)):
@@ -77,14 +78,21 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     source: Source | None = None if encoding.from_kspace else picture.metadata.native
     unit = _encode(picture, source, compress=path.suffix.lower() == ".fz")
     with open_stream(path, "wb") as file:
-        if source is None:
-            file.write(unit)
-            return
-        with open_stream(source.path, "rb") as original:
-            file.write(original.read(source.start))
-            file.write(unit)
-            original.seek(source.stop)
-            shutil.copyfileobj(original, file)
+        file.writelines(_read_spans(source.path, source.before) if source else ())
+        file.write(unit)
+        file.writelines(_read_spans(source.path, source.after) if source else ())
+
+
+def _span(unit: Any) -> range:
+    place = unit.fileinfo()
+    return range(place["hdrLoc"], place["datLoc"] + place["datSpan"])
+
+
+def _read_spans(path: Path, spans: list[range]) -> Iterator[bytes]:
+    with open_stream(path, "rb") as file:
+        for span in spans:
+            file.seek(span.start)
+            yield from (file.read(min(PIECE_BYTES, span.stop - start)) for start in span[::PIECE_BYTES])
 
 
 def _library() -> Any:
@@ -146,7 +154,7 @@ def _encode(picture: Picture, source: Source | None, compress: bool) -> memoryvi
     for keyword in set(filter(STALE.fullmatch, header)):
         header.remove(keyword, remove_all=True)
     header.add_history("Total-variation restoration by tvdd")
-    is_extension = source.start > 0 if source else compress
+    is_extension = bool(source.before) if source else compress
     if source.compression if source else compress:
         # Floats would be quantised, and the other methods lose something or hold only some values.
         method = "RICE_1" if stored.dtype.kind != "f" and stored.itemsize <= 4 else "GZIP_2"

@@ -1,6 +1,7 @@
 """DICOM: one file with any number of frames, or a folder that is one series. The output is a derived series."""
 
 import io
+import itertools
 import math
 import uuid
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ from tvdd.io.scale import Scale
 from tvdd.io.views import load
 
 MAX_SIDE, MAX_BYTES = 2**16 - 1, 2**32 - 2
+# How many files beside a slice are searched for its study's UID, and how far.
+SIBLINGS, HEADER_BYTES = 8, 1 << 16
 # The files of one series that a run restores one by one are one series again.
 RUN = uuid.uuid4()
 
@@ -45,7 +48,9 @@ def probe(path: Path, selection: Selection) -> Header:
         raise InputError("it holds no DICOM image, but perhaps a report, a plan or an index: name the images")
     channels = 3 if _is_colored(header) else 1
     shape = (len(files) * int(header.get("NumberOfFrames") or 1), header.Rows, header.Columns, channels)
-    return Header(shape, np.dtype(f"u{math.ceil(header.BitsAllocated / 8)}"), channels)
+    stored = np.dtype(f"u{math.ceil(header.BitsAllocated / 8)}")
+    is_scaled = frames_of(header)[0].holder("RescaleSlope") is not None
+    return Header(shape, np.result_type(stored, np.float32) if is_scaled else stored, channels)
 
 
 def read(path: Path, selection: Selection) -> Picture:
@@ -67,7 +72,7 @@ def read(path: Path, selection: Selection) -> Picture:
             extras=("the DICOM header", *["that low values are shown white"] * is_negative),
         ),
         lossy=is_lossy(first),
-        notes=(*stack.notes, *_alone(path, frames)),
+        notes=(*stack.notes, *_alone(path, first, frames)),
     )
     return picture if _is_colored(first) else _measured(picture, stored, [frames[n] for n in stack.order.flat])
 
@@ -161,9 +166,13 @@ def _measured(picture: Picture, stored: Array, frames: list[Frame]) -> Picture:
     return picture.replace(samples=values, missing=missing, scale=Scale(float(slope), float(offset), stored.dtype))
 
 
-def _alone(path: Path, frames: list[Frame]) -> list[str]:
-    is_slice = len(frames) == 1 and frames[0].is_placed and path.is_file()
-    if is_slice and any(file != path and signatures.is_dicom(file) for file in path.parent.iterdir()):
+def _alone(path: Path, header: Any, frames: list[Frame]) -> list[str]:
+    """A note for one slice that seems to have others beside it."""
+    if len(frames) > 1 or not frames[0].is_placed:
+        return []
+    siblings = itertools.islice((f for f in path.parent.iterdir() if f != path and signatures.is_dicom(f)), SIBLINGS)
+    study = str(header.get("StudyInstanceUID")).encode()
+    if any(study in signatures.bytes_at(file, 0, HEADER_BYTES) for file in siblings):
         return ["took this slice alone; a folder that holds one series and no other pictures is taken as a volume"]
     return []
 
