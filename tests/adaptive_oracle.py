@@ -10,7 +10,7 @@ from tests import oracle
 OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
-def matrices(planes, blur, contrast, spacing=None):
+def matrices(planes, blur, tensor_blur, contrast, spacing=None):
     """A at each pixel, shaped (pixel, axis, axis), for a guide with channels first."""
     shape = planes.shape[1:]
     spacing = np.ones(len(shape)) if spacing is None else np.divide(spacing, min(spacing))
@@ -21,7 +21,7 @@ def matrices(planes, blur, contrast, spacing=None):
         smooth = ndimage.gaussian_filter(extended, blur / spacing, truncate=3)
         slope = np.stack([np.gradient(smooth, step, axis=axis) for axis, step in enumerate(spacing)], axis=-1)
         products = slope[..., :, None] * slope[..., None, :]
-        tensor += ndimage.gaussian_filter(products, [*2 / spacing, 0, 0], truncate=3)[
+        tensor += ndimage.gaussian_filter(products, [*tensor_blur / spacing, 0, 0], truncate=3)[
             (slice(margin, -margin),) * len(shape)
         ]
     values, vectors = np.linalg.eigh(tensor.reshape(-1, len(shape), len(shape)))

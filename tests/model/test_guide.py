@@ -9,9 +9,9 @@ from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey, in_turn
 
 
-def guide_of(planes, blur=1.1, contrast=0.02, color=False):
+def guide_of(planes, color=False):
     samples = Samples(planes, channel_axis=0)
-    return Guide(samples, Survey.of(samples, [whole(samples.shape)], in_turn), blur, contrast, color)
+    return Guide(samples, Survey.of(samples, [whole(samples.shape)], in_turn), 1.1, 1.8, 0.02, color)
 
 
 def factor(guide, weights, box=None, dtype=float):
@@ -35,14 +35,14 @@ def squared(entries):
 )
 def test_the_factor_gives_the_lengths_of_the_definition(shape, spacing):
     planes = np.random.default_rng(0).random(shape)
-    a = adaptive_oracle.matrices(planes, 1.1, 0.02, spacing)
+    a = adaptive_oracle.matrices(planes, 1.1, 1.8, 0.02, spacing)
     found = factor(guide_of(planes), tuple(1 / step for step in spacing))
     np.testing.assert_allclose(squared(found), a @ a, atol=1e-10)
 
 
 def test_colour_guides_by_its_brightness_in_intensities():
     picture = np.random.default_rng(1).integers(0, 256, (11, 17, 3), np.uint8)
-    a = adaptive_oracle.matrices(adaptive_oracle.brightness(picture / 255), 1.1, 0.02)
+    a = adaptive_oracle.matrices(adaptive_oracle.brightness(picture / 255), 1.1, 1.8, 0.02)
     found = factor(guide_of(np.moveaxis(picture, -1, 0), color=True), (1.0, 1.0))
     np.testing.assert_allclose(squared(found), a @ a, atol=1e-10)
 

@@ -32,9 +32,9 @@ def span(values):
     return np.ptp(values.reshape(len(values), -1), axis=1).max()
 
 
-def from_guide(guide, spacing=None):
-    """A for a clean guide with channels first."""
-    return adaptive_oracle.matrices(guide, 0.7, 0.01 * span(guide) * np.sqrt(len(guide)), spacing)
+def from_guide(guide, blur=0, tensor_blur=0.5, share=0.04):
+    """A for a given guide with channels first."""
+    return adaptive_oracle.matrices(guide, blur, tensor_blur, share * span(guide) * np.sqrt(len(guide)))
 
 
 def within(u, known):
@@ -56,7 +56,7 @@ def test_denoising(shape, channels, rgb, spacing, tol):
     result = tvdd.denoise(image, alpha, channel_axis=axis, rgb=rgb, spacing=spacing, tol=tol, **ADAPTIVE)
     guide = adaptive_oracle.brightness(image) if rgb else planes(image, axis)
     a, corner = (
-        adaptive_oracle.matrices(guide, 1.0, alpha / 25, spacing),
+        adaptive_oracle.matrices(guide, 1, 2, alpha / 25, spacing),
         min(alpha / 40, span(planes(image, axis)) / 250),
     )
 
@@ -75,9 +75,10 @@ def test_each_fidelity_with_a_guide_and_missing_values(noise, alpha):
     known = np.isfinite(image).ravel()
     data = oracle.columns(image)[known]
     corners = {"gaussian": alpha / 40, "poisson": 2 * alpha * data.mean() / 40}
-    corner = np.ptp(data) / 100 if noise == "impulse" else min(corners[noise], np.ptp(data) / 250)
+    corner = np.ptp(data) / 20 if noise == "impulse" else min(corners[noise], np.ptp(data) / 250)
     u = cp.Variable((image.size, 1))
-    penalty = adaptive_oracle.variation(u, shape, from_guide(planes(guide, -1)), corner)
+    a = from_guide(planes(guide, -1), *((0.7, 2, 0.15) if noise == "impulse" else ()))
+    penalty = adaptive_oracle.variation(u, shape, a, corner)
     least = oracle.minimum(oracle.fidelity(u[known], data, noise) + 2 * alpha * penalty, within(u, data))
 
     result = tvdd.denoise(image, alpha, noise=noise, guide=guide, tol=1e-4, **ADAPTIVE)

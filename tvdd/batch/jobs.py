@@ -93,8 +93,8 @@ def _real_inputs(jobs: Mapping[Source, Job], request: Request) -> list[Job]:
 
     def is_clutter(source: Source) -> bool:
         role = roles.get(_place(source.path))
-        if not source.listed:  # The shell expands *.png to the masks too.
-            return role == "mask"
+        if not source.listed:  # The shell expands *.png to the masks too, and to guides, which have none of their own.
+            return role == "mask" or (role == "guide" and jobs[source].error is not None)
         return role is not None or (request.output is None and f".{request.task.tag}." in f"{source.path.name}.")
 
     return [job for source, job in jobs.items() if not is_clutter(source)]

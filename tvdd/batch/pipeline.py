@@ -14,6 +14,7 @@ from tvdd import io
 from tvdd.arrays import Readable
 from tvdd.batch import scores, shutdown
 from tvdd.batch.failures import explain
+from tvdd.batch.guides import adaptive_options
 from tvdd.batch.jobs import Job
 from tvdd.batch.request import Request
 from tvdd.batch.tasks.base import Inputs
@@ -56,6 +57,7 @@ def _restore(request: Request, job: Job, options: dict[str, Any], watcher: Watch
     inputs = request.task.read(job, request)
     picture, settings, sink = inputs.picture, Settings.of(options), None
     watcher.note(*picture.notes, *inputs.notes)
+    options |= adaptive_options(job, request, inputs)
     output, reference = _plan(request, job, inputs, settings), _reference(request, job, inputs)
     # The reports are staged until the output is whole, so a failure leaves an earlier run's set as it was.
     with ExitStack() as reports, ExitStack() as filling:

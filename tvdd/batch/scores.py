@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tvdd import io
 from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, read_box, subdivide, to_intensity
+from tvdd.batch.sources import read_companion
 from tvdd.errors import InputError, dimensions
 from tvdd.io.levels import DARKEST_PEAK, SLACK, is_unit_range
 from tvdd.io.missing import absent
@@ -28,11 +28,7 @@ class Scores:
 
 
 def read_reference(path: Path, shape: tuple[int, ...], key: str | None, column: str | None) -> Readable:
-    """It is read with the input's `key` and `column` only if it holds more than one array or column."""
-    try:
-        reference = io.read(path)
-    except InputError:
-        reference = io.read(path, key=key, column=column)
+    reference = read_companion(path, key, column)
     if reference.shape != shape:
         raise InputError(
             f"{path} is {dimensions(reference.shape)} and the result is {dimensions(shape)}: "

@@ -143,3 +143,11 @@ class Companions:
             for path in filter(io.is_input, sorted(folder.iterdir()) if is_folder(folder) else []):
                 listing.setdefault(io.split_name(path)[0], []).append(path)
         return self._listings[folder]
+
+
+def read_companion(path: Path, key: str | None, column: str | None) -> io.Picture:
+    """It is read with the input's `key` and `column` only if it holds more than one array or column."""
+    try:
+        return io.read(path)
+    except InputError:
+        return io.read(path, key=key, column=column)

@@ -69,6 +69,7 @@ def _tvdd(
 @command(
     app,
     "tvdd denoise sample_data/noisy.png -o out/denoised.png --preview out/denoised.preview.png",
+    "tvdd denoise sample_data/noisy.png --regularizer adaptive -o out/adaptive.png",
     "tvdd denoise sample_data/signal.csv --column level --alpha 0.5 -o out/signal.csv",
 )
 def denoise(
@@ -283,9 +284,11 @@ def compile_kernels() -> int:
 def _restore(task: "Task", files: Files, solver: Solver, reports: Reports, **companions: str | None) -> int:
     from tvdd.cli.reporter import run_request
 
-    named = {flag: text for flag, text in (companions | {"reference": reports.reference}).items() if text is not None}
+    options = solver.options
+    companions |= {"guide": options.pop("guide"), "reference": reports.reference}
+    named = {flag: text for flag, text in companions.items() if text is not None}
     written: dict[str, Any] = {"log": reports.log, "no_log": reports.no_log, "preview": reports.preview}
-    request = Request(task, options=solver.options, companions=named, **dataclasses.asdict(files), **written)
+    request = Request(task, options=options, companions=named, **dataclasses.asdict(files), **written)
     return run_request(request, reports)
 
 

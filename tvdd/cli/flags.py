@@ -70,8 +70,15 @@ class Solver:
     """One flag for each of the library's `Options` that can be typed."""
 
     regularizer: Annotated[
-        Regularizer, flag(MODEL, "NAME", "tv (the default), anisotropic, or tgv, which keeps ramps smooth.")
+        Regularizer, flag(MODEL, "NAME", "tv (the default), adaptive (best for photographs), tgv or anisotropic.")
     ] = "tv"
+    guide: Annotated[
+        str | None, flag(MODEL, "FILE", "For adaptive: take the edges from this aligned picture, folder or template.")
+    ] = None
+    rgb: Annotated[
+        bool | None,
+        flag(MODEL, None, "For adaptive: the channels are RGB. By default, as the file says.", "--rgb/--no-rgb"),
+    ] = None
     spacing: Annotated[
         str | None, flag(MODEL, "A,B,...", "The step along each axis. By default, the file's voxel size.")
     ] = None

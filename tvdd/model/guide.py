@@ -20,8 +20,6 @@ from tvdd.kernels.metric import COLORS
 from tvdd.model.samples import Samples, per_channel
 from tvdd.model.survey import Survey
 
-# The standard deviation of the Gaussian that averages S. From 1.5 to 2.5 every task is within 0.1 dB of its best.
-TENSOR_BLUR = 2.0
 # Gaussians end this many standard deviations from their centre.
 TRUNCATION = 3.0
 # The side of a piece, by the number of axes. Pieces are cubes, since each needs a margin all round.
@@ -30,14 +28,16 @@ PIECE_SIDE = {1: 1 << 17, 2: 320, 3: 64, 4: 24}
 
 @dataclass(frozen=True)
 class Guide:
-    """A picture, blurred by `blur` samples, in which a slope of `contrast` (k) per sample begins to be an edge.
+    """A picture in which a slope of `contrast` (k) per sample begins to be an edge.
 
+    The picture and then S are blurred by Gaussians, of standard deviations `blur` and `tensor_blur`.
     S is summed over its channels or, with `color`, is that of the brightness (R + G + B)/√3.
     """
 
     samples: Samples
     survey: Survey
     blur: float
+    tensor_blur: float
     contrast: float
     color: bool = False
 
@@ -49,7 +49,7 @@ class Guide:
     def _tensor(self, weights: tuple[float, ...], box: Box, dtype: np.dtype[Any]) -> list[list[Array]]:
         """The lower triangle of S/k²."""
         weights = tuple(weight * (size > 1) for weight, size in zip(weights, self.samples.shape, strict=True))
-        inner, outer = ([_gaussian(width * weight) for weight in weights] for width in (self.blur, TENSOR_BLUR))
+        inner, outer = ([_gaussian(width * weight) for weight in weights] for width in (self.blur, self.tensor_blur))
         margins = [len(first) // 2 + 1 + len(second) // 2 for first, second in zip(inner, outer, strict=True)]
         slopes = _slopes(self._planes(box, margins, dtype), inner, weights)
         return [

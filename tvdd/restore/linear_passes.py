@@ -15,7 +15,7 @@ from tvdd.model.survey import Survey, in_turn
 from tvdd.options import Settings
 from tvdd.restore.guides import guide_samples
 from tvdd.solvers.dispatch import solve_linear
-from tvdd.tuning.adaptive import DRAFT_TOL, Recipe, clean_guide, span
+from tvdd.tuning.adaptive import DRAFT, DRAFT_TOL, GIVEN, Recipe, span
 from tvdd.tuning.color import is_rgb
 
 
@@ -29,18 +29,19 @@ class Scene(NamedTuple):
 def adapted_linear(
     problem: LinearProblem, recipe: Recipe, scene: Scene | None, settings: Settings, workers: Workers
 ) -> LinearProblem:
-    """`problem` has plain TV. With a given guide the draft is not needed, but for the image's range."""
+    """`problem` has plain TV. With a given guide no draft is made, and the first guess tells the range."""
     if scene is None and settings.rgb:
         raise InputError("`rgb` needs a picture with channels, which this task has not: leave it out")
     rgb = scene is not None and is_rgb(scene.picture, settings.rgb)
     if settings.guide is None:
         drafting = replace(problem, alpha=problem.alpha / recipe.strength)
-        image = guide = solve_linear(drafting, replace(settings, tol=DRAFT_TOL), workers).image
+        image = solve_linear(drafting, replace(settings, tol=DRAFT_TOL), workers).image
+        guide = DRAFT.at(*_surveyed(image))
     else:
-        guide, image = _given(settings, problem.operator.shape, scene), problem.operator.first_guess(problem.data)
+        guide = GIVEN.at(*_surveyed(_given(settings, problem.operator.shape, scene)))
+        image = problem.operator.first_guess(problem.data)
     corner = recipe.corner * span(*_surveyed(image if scene is None else crop(image, scene.view)))
-    regularizer = Adaptive(problem.regularizer.weights, guide=clean_guide(*_surveyed(guide)), corner=corner, color=rgb)
-    return replace(problem, regularizer=regularizer)
+    return replace(problem, regularizer=Adaptive(problem.regularizer.weights, guide=guide, corner=corner, color=rgb))
 
 
 def _given(settings: Settings, shape: tuple[int, ...], scene: Scene | None) -> Array:

@@ -18,7 +18,7 @@ from tvdd.options import Settings
 from tvdd.restore.guides import guide_samples
 from tvdd.restore.striped import INPAINTING_SECOND_ORDER, as_fill, solve_striped, survey_of
 from tvdd.result import Result
-from tvdd.tuning.adaptive import DRAFT_TOL, IMPULSE_STRENGTH, adapted, clean_guide, noisy_guide
+from tvdd.tuning.adaptive import DRAFT, DRAFT_TOL, GIVEN, IMPULSES, adapted, noisy_guide, strength
 from tvdd.tuning.color import is_rgb
 
 # Adaptive fills after the TGV one, and before the last pass. The first two gain 0.4 and 0.15 dB, a third 0.05.
@@ -28,6 +28,7 @@ REFILLS = 2
 def solve_adaptive(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
     """`problem` has plain TV, in whose place the adaptive regulariser goes. The result is the last pass's."""
     image, rgb = problem.samples, is_rgb(problem.samples, settings.rgb)
+    impulses = problem.fidelity == ABSOLUTE
 
     def solve(posed: PointwiseProblem, guide: Guide | None, settings: Settings) -> Result:
         return solve_striped(adapted(posed, rgb, guide), settings, workers)
@@ -37,22 +38,23 @@ def solve_adaptive(problem: PointwiseProblem, settings: Settings, workers: Worke
 
     if settings.guide is not None:
         with shared(guide_samples(settings.guide, image.array.shape, image.channel_axis), settings, workers) as given:
-            return solve(problem, clean_guide(*surveyed(given)), settings)
-    if (first := _first_draft(problem)) is None:
+            return solve(problem, (IMPULSES if impulses else GIVEN).at(*surveyed(given)), settings)
+    if (first := _first_draft(problem, rgb)) is None:
         return solve(problem, None, settings)
     # A result depends a little on the length of a round, and the guide must not depend on the split.
     drafting = replace(settings, tol=DRAFT_TOL, overlap=OVERLAP[len(image.shape)])
     with open_drafts(problem, drafting, workers) as drafted:
         draft = surveyed(Samples(drafted(partial(solve_striped, first, workers=workers)), image.channel_axis))
         for _ in range(REFILLS if first.fidelity == FIXED else 0):
-            draft = surveyed(Samples(drafted(partial(solve, first, clean_guide(*draft))), image.channel_axis))
-        noisy = problem.fidelity == SQUARED
-        return solve(problem, noisy_guide(problem, *draft, rgb) if noisy else clean_guide(*draft), settings)
+            draft = surveyed(Samples(drafted(partial(solve, first, DRAFT.at(*draft))), image.channel_axis))
+        if problem.fidelity == SQUARED:
+            return solve(problem, noisy_guide(problem, *draft, rgb), settings)
+        return solve(problem, (IMPULSES if impulses else DRAFT).at(*draft), settings)
 
 
-def _first_draft(problem: PointwiseProblem) -> PointwiseProblem | None:
+def _first_draft(problem: PointwiseProblem, rgb: bool) -> PointwiseProblem | None:
     """Holes and impulses hide the picture's edges. Noise only needs a blur."""
     if problem.survey.filled:
         tgv = Regularizer(problem.regularizer.weights, second_order=INPAINTING_SECOND_ORDER)
         return as_fill(replace(problem, regularizer=tgv))
-    return replace(problem, alpha=problem.alpha / IMPULSE_STRENGTH) if problem.fidelity == ABSOLUTE else None
+    return replace(problem, alpha=problem.alpha / strength(problem, rgb)) if problem.fidelity == ABSOLUTE else None

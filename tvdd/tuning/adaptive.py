@@ -1,4 +1,8 @@
-"""The adaptive regulariser's guide and corner, for each kind of task. `docs/adaptive.md` has them as a table."""
+"""The adaptive regulariser's guide, corner and strength, for each kind of task. `docs/adaptive.md` lists them.
+
+They were fitted on the first group of `benchmarks/quality_cases.py`, a third of the real noisy pictures and a head
+scan. Each lies on a plateau, where half as much again changes the result by about 0.1 dB.
+"""
 
 import math
 from dataclasses import replace
@@ -13,21 +17,17 @@ from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Settings
 
-# All were fitted on the first group of `benchmarks/quality_cases.py` and a third of the real noisy pictures.
-# Halving or doubling a share costs under 0.1 dB.
 
-# A noisy guide: its blur, and k as a share of α.
-NOISY_BLUR, NOISY_CONTRAST = 1.0, 1 / 25
-# A clean guide: its blur, and k as a share of its range, per channel.
-CLEAN_BLUR, CLEAN_CONTRAST = 0.7, 0.01
-# ε as a share of α, but at most a share of the range: a larger α could otherwise not smooth any more.
-NOISE_CORNER, LARGEST_NOISE_CORNER = 1 / 40, 1 / 250
-# ε as a share of the range, between known pixels and between impulses.
-FILL_CORNER, IMPULSE_CORNER = 0.1, 0.01
-# The gap at which drafts stop. A tenth of it changes the final picture by under 0.05 dB, except in wide holes.
-DRAFT_TOL = 1e-2
-# The best α is about this many times TV's. The weight of brightness adds to it for RGB.
-GREY_STRENGTH, COLOR_STRENGTH, IMPULSE_STRENGTH = 2.7, 4.5, 2.0
+class Look(NamedTuple):
+    """How a guide is read: its blur and its tensor's, in samples, and k as a share of its range in each channel."""
+
+    blur: float
+    tensor_blur: float
+    contrast: float
+
+    def at(self, samples: Samples, survey: Survey) -> Guide:
+        contrast = self.contrast * span(samples, survey) * math.sqrt(samples.channels)
+        return Guide(samples, survey, self.blur, self.tensor_blur, contrast)
 
 
 class Recipe(NamedTuple):
@@ -37,16 +37,28 @@ class Recipe(NamedTuple):
     corner: float
 
     def alpha(self, for_tv: float, settings: Settings) -> float:
-        return for_tv * self.strength if settings.regularizer == "adaptive" else for_tv
+        if settings.regularizer != "adaptive":
+            return for_tv
+        return for_tv * (self.strength if settings.guide is None else GIVEN_STRENGTH)
 
 
+# A draft's edges are uncertain, and are averaged widely. The caller's guide knows just where they are.
+DRAFT, GIVEN = Look(0.7, 2.0, 0.01), Look(0.0, 0.5, 0.04)
+# Impulses survive wherever the penalty is much weakened.
+IMPULSES = Look(0.7, 2.0, 0.15)
+# For a noisy guide, k is a share of α.
+NOISY = Look(1.0, 2.0, 1 / 25)
+# The gap at which drafts stop. A tenth of it changes their own error by under 0.05 dB, except in wide holes.
+DRAFT_TOL = 1e-2
+
+# ε as a share of α, but at most a share of the range: a larger α could otherwise not smooth any more.
+NOISE_CORNER, LARGEST_NOISE_CORNER = 1 / 40, 1 / 250
+# ε as a share of the range, between known pixels and between impulses.
+FILL_CORNER, IMPULSE_CORNER = 0.1, 0.05
+
+# The best α is about this many times TV's, and in RGB more again, for the weight of brightness.
+NOISY_STRENGTH, GIVEN_STRENGTH, IMPULSE_STRENGTH, RGB_STRENGTH = 2.7, 1.4, 1.2, 1.55
 RECOVERY, DEBLURRING = Recipe(1.5, 0.03), Recipe(4.0, 0.01)
-
-
-def strength(problem: PointwiseProblem, rgb: bool) -> float:
-    if problem.fidelity == ABSOLUTE:
-        return IMPULSE_STRENGTH
-    return COLOR_STRENGTH if rgb else GREY_STRENGTH
 
 
 def span(samples: Samples, survey: Survey) -> float:
@@ -54,16 +66,16 @@ def span(samples: Samples, survey: Survey) -> float:
     return float((survey.high - survey.low).max()) / samples.unit or 1.0
 
 
-def clean_guide(samples: Samples, survey: Survey) -> Guide:
-    """The caller's guide, or an earlier pass's result."""
-    contrast = CLEAN_CONTRAST * span(samples, survey) * math.sqrt(samples.channels)
-    return Guide(samples, survey, CLEAN_BLUR, contrast)
+def strength(problem: PointwiseProblem, rgb: bool, guided: bool = False) -> float:
+    """About how many times TV's α suits the problem. `guided` says that the caller gave a guide."""
+    grey = IMPULSE_STRENGTH if problem.fidelity == ABSOLUTE else GIVEN_STRENGTH if guided else NOISY_STRENGTH
+    return grey * RGB_STRENGTH if rgb else grey
 
 
 def noisy_guide(problem: PointwiseProblem, samples: Samples, survey: Survey, rgb: bool) -> Guide:
     """A picture that has the problem's noise in it."""
-    brightness = rgb and samples.channels == COLORS
-    return Guide(samples, survey, NOISY_BLUR, NOISY_CONTRAST * _squared_alpha(problem), brightness)
+    contrast, brightness = NOISY.contrast * _squared_alpha(problem), rgb and samples.channels == COLORS
+    return Guide(samples, survey, NOISY.blur, NOISY.tensor_blur, contrast, brightness)
 
 
 def adapted(problem: PointwiseProblem, rgb: bool, guide: Guide | None = None) -> PointwiseProblem:

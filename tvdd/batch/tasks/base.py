@@ -80,7 +80,7 @@ class Task(abc.ABC):
 
     def overshoots(self, settings: Settings) -> bool:
         """Whether a result can lie beyond the input's range. TV's cannot, since clipping it lowers the energy."""
-        return not self.striped or settings.regularizer == "tgv"
+        return not self.striped or settings.regularizer in ("tgv", "adaptive")
 
     def default_tol(self, regularizer: str) -> float:
         """Where the progress bar ends."""

@@ -1,0 +1,37 @@
+"""What a job's files say to the adaptive regulariser: its guide, and whether the channels are RGB."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tvdd import io
+from tvdd.arrays import Readable, read_box, whole
+from tvdd.batch.jobs import Job
+from tvdd.batch.request import Request
+from tvdd.batch.sources import read_companion
+from tvdd.batch.tasks.base import Inputs
+from tvdd.errors import warn
+
+# Two scans count as aligned if their affines agree to this many millimetres.
+ALIGNED = 0.01
+
+
+def adaptive_options(job: Job, request: Request, inputs: Inputs) -> dict[str, Any]:
+    """The library's `guide` and `rgb`. The user's word on colour counts before the file's."""
+    if request.options.get("regularizer") != "adaptive":
+        return {}
+    picture, rgb = inputs.picture, request.options.get("rgb")
+    if rgb is None and picture.axes_named and inputs.kspace_result is None:
+        rgb = picture.color == "rgb" and picture.channels >= 3
+    path = job.reads.get("guide")
+    return {"rgb": rgb, "guide": path and _read_guide(path, picture, request)}
+
+
+def _read_guide(path: Path, picture: io.Picture, request: Request) -> Readable:
+    guide = read_companion(path, request.key, getattr(request.task, "column", None))
+    if not (guide.affine is None or picture.affine is None or np.allclose(guide.affine, picture.affine, atol=ALIGNED)):
+        warn(f"{path} lies elsewhere in the scanner, and is used voxel by voxel: register the `guide` first")
+    if guide.channel_axis is None or guide.channel_axis in (picture.channel_axis, len(guide.shape) - 1):
+        return guide.masked
+    return np.moveaxis(read_box(guide.masked, whole(guide.shape)), guide.channel_axis, -1)
