@@ -25,6 +25,7 @@ SIGNALS = {
     "decimal commas": "niveau\n1,25\n\u22122,5\n1234,5\n",
     "quoted decimal commas": '"1,25"\n"-2,5"\n"1.234,5"\n',
     "thousands": 'day,level\nMon,1.25\nTue,-2.5\nWed,"1,234.5"\n',
+    "empty rows below labels": "day,level\nMon,1.25\nTue,-2.5\nWed,1234.5\n,\n,\n",
     "dates": "when\tlevel\n2024-01-02 10:00\t1.25\n2024-01-03 10:00\t-2.5\n2024-01-04 10:00\t1234.5\n",
 }
 TABLES = {

@@ -63,7 +63,7 @@ def read_table(path: Path) -> Table:
         raise InputError("it holds no column of numbers: save the signal with one number to a cell")
     first = _first_data_row(rows, numeric)
     first += _counts_columns(rows[first:][:2])
-    headings, data = rows[:first], _without_summaries(rows[:first], rows[first:])
+    headings, data = rows[:first], _without_summaries(rows[:first], rows[first:], numeric)
     _check_widths(data, headings)
     notes = _notes(rows, first, data)
     headings = headings or text_rows.commented_heading(lines[: data[0].start], delimiter)
@@ -148,14 +148,15 @@ def _unnamed_columns(headings: Sequence[Row], rows: Sequence[Row]) -> int:
     return max(0, width - len(heading)) if len(heading) > 1 or (heading and width == 2) else 0
 
 
-def _without_summaries(headings: Sequence[Row], rows: list[Row]) -> list[Row]:
+def _without_summaries(headings: Sequence[Row], rows: list[Row], numeric: Sequence[int]) -> list[Row]:
     """The data without repeated headings, and without totals or a note at the end.
 
     A row of empty cells is missing data, unless it is a sheet's spacing: before a total, or at the end of a
-    table that has such rows above its data too.
+    table that has such rows above its data too, or whose other rows have a label or a date.
     """
     repeated = [row.cells for row in headings if not row.is_empty]
-    is_spaced = len(repeated) < len(headings)
+    is_labelled = any(not is_missing(cell) for column, cell in enumerate(rows[0].cells) if column not in numeric)
+    is_spaced = is_labelled or len(repeated) < len(headings)
     rows = [row for row in rows if row.cells not in repeated]
     while len(rows) > 1:
         label, *rest = rows[-1].cells
@@ -182,6 +183,7 @@ def _check_widths(rows: Sequence[Row], headings: Sequence[Row]) -> None:
 def _notes(rows: Sequence[Row], first: int, data: Sequence[Row]) -> list[str]:
     """Say which lines were taken, unless it is all of them but a plain heading."""
     plain = first == 0 or (first == 1 and not any(map(WHOLE_NUMBER.search, rows[0].cells)))
-    if plain and len(rows) == first + len(data):
+    if plain and len(rows) == first + len(data) and not data[-1].is_empty:
         return []
-    return [f"took {len(data)} rows of data from lines {data[0].start + 1} to {data[-1].stop}"]
+    ending = ", the last of them empty and so missing" if data[-1].is_empty else ""
+    return [f"took {len(data)} rows of data from lines {data[0].start + 1} to {data[-1].stop}{ending}"]
