@@ -92,6 +92,13 @@ def test_a_constant_minimiser_is_found_without_a_step(task, on_disk, tmp_path):
     assert result.lower_bound <= result.energy == pytest.approx(fidelity, rel=1e-9, abs=0)
 
 
+def test_the_papers_methods_find_it_too():
+    image = 1e-7 * blocky((11, 13))
+    result = tvdd.denoise(image, 0.1, method="sequential")
+    assert result.converged
+    np.testing.assert_allclose(result.image, image.mean(), rtol=1e-12)
+
+
 def test_with_tgv_it_is_the_best_plane():
     image, holes = 1e-7 * blocky((21, 33)), scattered((21, 33))
     basis = np.stack([np.ones(image.shape), *np.indices(image.shape)], axis=-1)
@@ -163,6 +170,15 @@ def test_an_outlier_beyond_double_precision_hides_nothing(shape):
         results.append(tvdd.denoise(image, 0.1))
     assert results[1].converged
     np.testing.assert_allclose(results[1].image.flat[1:], results[0].image.flat[1:], atol=5e-3)
+
+
+def test_a_tail_without_a_jump_is_extreme_too():
+    clean = blocky((70, 90), noise=0)
+    noise = 0.02 * np.random.default_rng(1).standard_cauchy(clean.shape)
+    result, tame = (tvdd.denoise(clean + added, 0.4, noise="impulse") for added in (noise, noise.clip(-1, 1)))
+    assert result.converged
+    assert result.iterations < 10 * tame.iterations
+    np.testing.assert_allclose(result.image, tame.image, atol=0.03)
 
 
 def test_the_engine_does_not_matter_beside_extreme_values(tmp_path):

@@ -12,7 +12,7 @@ from tvdd.arrays import Array, Box
 SAMPLE, LEAST_SAMPLE = 4096, 8
 # The ordinary values end where the next one is this many times as far from their median.
 JUMP = 8
-# Without such a jump there are extremes if the mean distance is this many times the upper quartile's.
+# Without a jump, a tail is extreme if the mean distance is this many upper quartiles, or the top as many 99th centiles.
 HEAVY_TAIL = 16
 # A tail that has no jump may be the picture itself, so it is never taken for more than this many spans.
 LONGEST_TAIL = 1e4
@@ -51,14 +51,27 @@ def _ordinary(sample: Array, low: float, high: float) -> tuple[float, float]:
         return low / 2 + high / 2, high - low
     centre = float(inner[len(inner) // 2])
     farthest = max(low, high, key=lambda end: abs(end - centre))
-    values = sample[sample != farthest].astype(float)
-    distances = np.sort(np.abs(values - centre))
-    outer = np.append(distances[len(values) // 2 :], abs(farthest - centre))
+    offsets, top = sample[sample != farthest].astype(float) - centre, abs(farthest - centre)
+    distances, rounding = np.sort(np.abs(offsets)), ROUNDING * abs(centre)
+    span = min(high - low, _span_within_tail(distances, top, rounding))
+    if (last := _last_before_jump(distances, top, rounding)) is not None:
+        span = min(span, max(last, float(np.ptp(offsets[np.abs(offsets) <= last]))))
+    return centre, span
+
+
+def _last_before_jump(distances: Array, top: float, rounding: float) -> float | None:
+    """`distances` from the centre are sorted, and `top` is the largest in the whole image."""
+    outer = np.append(distances[len(distances) // 2 :], top)
     # Steps within a tail that dies away, such as a Gaussian spot's, are steep too, but lead nowhere near the top.
-    jumps = outer[1:] > np.where(outer[1:] * LONGEST_TAIL > outer[-1], JUMP, JUMP**3) * outer[:-1]
-    if len(ends := outer[:-1][jumps & (outer[:-1] > ROUNDING * abs(centre))]):
-        return centre, max(float(ends[0]), float(np.ptp(values[np.abs(values - centre) <= ends[0]])))
-    quartile = float(distances[3 * len(values) // 4])
-    if ROUNDING * abs(centre) < quartile < distances.mean() / HEAVY_TAIL:
-        return centre, max(JUMP * quartile, float(distances.mean()) * HEAVY_TAIL / LONGEST_TAIL)
-    return centre, high - low
+    jumps = outer[1:] > np.where(outer[1:] * LONGEST_TAIL > top, JUMP, JUMP**3) * outer[:-1]
+    ends = outer[:-1][jumps & (outer[:-1] > rounding)]
+    return float(ends[0]) if len(ends) else None
+
+
+def _span_within_tail(distances: Array, top: float, rounding: float) -> float:
+    quartile, most = (float(distances[int(share * len(distances))]) for share in (0.75, 0.99))
+    if quartile > rounding and distances.mean() > HEAVY_TAIL * quartile:
+        return max(JUMP * quartile, top / LONGEST_TAIL)
+    if quartile > rounding and top > HEAVY_TAIL * most:
+        return max(2 * most, top / LONGEST_TAIL)
+    return math.inf

@@ -22,8 +22,9 @@ from tvdd.model.samples import Samples, per_channel
 from tvdd.model.survey import Survey
 from tvdd.options import Settings
 
-# Extreme values are heeded if the others span less than this share of the range. That takes double precision.
-DROWNED = 1 / 32
+# Extreme values are heeded if the others span less than this share of the range, as 12 bits do of 16.
+# That takes double precision, which for impulses costs less than the steps that it saves.
+DROWNED = 1 / 12
 # A value is strained by a force of this many times α. A lone one that is out of place feels over 3.
 STRAIN = 0.3
 

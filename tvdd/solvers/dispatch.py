@@ -1,7 +1,7 @@
 """Which solver takes which problem. Those that need SciPy are imported on use, so denoising does not wait for it."""
 
-import dataclasses
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,18 +23,7 @@ from tvdd.solvers.loop import Monitor
 def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
     samples = problem.samples
     if settings.method != "primal-dual":
-        from tvdd.solvers.subspace import solver as subspace
-
-        subspace.check(samples.shape, samples.channels, settings)
-        if problem.survey.cut:
-            raise InputError(f"`method` {settings.method} cannot leave out wide areas of no data: use primal-dual")
-        # These methods measure no detail, so extreme values call for a smaller gap of the whole.
-        settings = dataclasses.replace(settings, tol=settings.tol * (problem.detail or 1))
-        bound = solve_pointwise(problem, subspace.bounding_settings(settings), workers).lower_bound
-        result = subspace.solve(as_linear(problem), bound, settings, workers)
-        out = np.empty(samples.array.shape, samples.result_type) if settings.out is None else settings.out
-        write_box(out, whole(out.shape), samples.output(result.image, samples.inspect(problem.region), out.dtype))
-        return dataclasses.replace(result, image=out)  # type: ignore[arg-type]
+        return _by_subspaces(problem, settings, workers)
     monitor = Monitor(settings, primal_dual.MAX_ITER)
     if _is_plain_signal(problem, settings):
         signal = direct.minimise(samples.intensities().ravel(), problem.alpha, workers, monitor)
@@ -42,6 +31,26 @@ def solve_pointwise(problem: PointwiseProblem, settings: Settings, workers: Work
     else:
         image = primal_dual.minimise(problem, settings, workers, monitor)
     return monitor.result(image, None if problem.fidelity == FIXED else problem.alpha)
+
+
+def _by_subspaces(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:
+    """The paper's methods."""
+    from tvdd.solvers.subspace import solver as subspace
+
+    samples = problem.samples
+    subspace.check(samples.shape, samples.channels, settings)
+    if problem.survey.cut:
+        raise InputError(f"`method` {settings.method} cannot leave out wide areas of no data: use primal-dual")
+    # These methods measure no detail, so extreme values call for a smaller gap of the whole.
+    settings = replace(settings, tol=settings.tol * (problem.detail or 1))
+    bounding = subspace.bounding_settings(settings)
+    bounded = solve_pointwise(problem, bounding, workers)
+    if bounded.iterations == 0:  # The minimiser is constant, and was found without any method.
+        return solve_pointwise(problem, replace(bounding, out=settings.out, callback=settings.callback), workers)
+    result = subspace.solve(as_linear(problem), bounded.lower_bound, settings, workers)
+    out = np.empty(samples.array.shape, samples.result_type) if settings.out is None else settings.out
+    write_box(out, whole(out.shape), samples.output(result.image, samples.inspect(problem.region), out.dtype))
+    return replace(result, image=out)  # type: ignore[arg-type]
 
 
 def solve_linear(problem: LinearProblem, settings: Settings, workers: Workers) -> Result:
