@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import shutil
@@ -57,6 +58,24 @@ def test_a_killed_run_continues_to_the_same_result(tmp_path, pytestconfig):
     np.testing.assert_array_equal(result.image, expected.image)
     assert [row.energy for row in result.history] == pytest.approx([row.energy for row in expected.history])
     assert [path.name for path in tmp_path.iterdir()] == ["mine.txt"]
+
+
+def test_tgv_resumes_into_a_repair(tmp_path):
+    def denoise(**options):
+        return tvdd.denoise(IMAGE, 0.1, regularizer="tgv", **OPTIONS, **options)
+
+    def stop(record):
+        if record.iteration == repair.iteration:
+            raise KeyboardInterrupt
+
+    expected = denoise()
+    before, repair = next((a, b) for a, b in itertools.pairwise(expected.history) if a.energy == b.energy)
+    assert repair.gap < before.gap / 2
+    with pytest.raises(KeyboardInterrupt):
+        denoise(work_dir=tmp_path, callback=stop)
+    result = denoise(work_dir=tmp_path)
+    np.testing.assert_array_equal(result.image, expected.image)
+    assert [row.gap for row in result.history] == pytest.approx([row.gap for row in expected.history])
 
 
 def one_changed(array, value):
