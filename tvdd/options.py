@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, get_args
 
-from tvdd.errors import InputError, warn
+from tvdd.errors import InputError
 
 if TYPE_CHECKING:  # The command line reads this module for --help, which must not wait for NumPy.
     from numpy.typing import ArrayLike
@@ -123,10 +123,8 @@ class Settings:
         for name in ("max_iter", "stripes", "overlap", "workers", "inner_iter", "strip_width"):
             if (count := getattr(self, name)) is not None:
                 object.__setattr__(self, name, _check_count(name, count, least=2 if name == "strip_width" else 1))
-        for name, most in (("inner_iter", MOST_INNER_ITER), ("workers", max(MANY_WORKERS, os.cpu_count() or 1))):
-            if (count := getattr(self, name) or 0) > most:
-                warn(f"`{name}` {count} would only make the run longer, so {most} is used")
-                object.__setattr__(self, name, most)
+        if self.workers is not None:
+            object.__setattr__(self, "workers", min(self.workers, max(MANY_WORKERS, os.cpu_count() or 1)))
         if not isinstance(self.work_dir, str | os.PathLike | None):
             raise InputError(f"`work_dir` must be the path of a folder, not {self.work_dir!r}")
         if self.callback is not None and not callable(self.callback):

@@ -79,7 +79,7 @@ def test_a_round_is_short_whatever_the_options(on_disk, tmp_path, monkeypatch):
         advance(block, steps)
 
     monkeypatch.setattr(Block, "advance", count_rows)
-    with pytest.warns(tvdd.TvddWarning, match="`(overlap|workers)` 1000000 would only"):
+    with pytest.warns(tvdd.TvddWarning, match="`overlap` 1000000 would only"):
         result = tvdd.denoise(
             image, 0.1, overlap=10**6, stripes=300, workers=10**6, work_dir=tmp_path if on_disk else None
         )

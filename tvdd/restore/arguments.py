@@ -9,7 +9,7 @@ from tvdd.arrays import Array, Readable, mask_of, read_box, to_intensity, whole
 from tvdd.decomposition import MOST_OVERLAP, check_stripes
 from tvdd.errors import InputError, warn
 from tvdd.model.samples import Samples
-from tvdd.options import Settings, check_number
+from tvdd.options import MOST_INNER_ITER, Settings, check_number
 
 MOST_AXES = 4
 
@@ -73,6 +73,8 @@ def check_space(shape: tuple[int, ...], settings: Settings) -> None:
     check_stripes(settings.stripes, shape[0])
     if settings.method == "primal-dual" and (settings.overlap or 0) > (most := MOST_OVERLAP[len(shape)]):
         warn(f"`overlap` {settings.overlap} would only make the rounds long, so {most} is used")
+    if (settings.inner_iter or 0) > MOST_INNER_ITER:
+        warn(f"`inner_iter` {settings.inner_iter} would only make the sweeps long, so {MOST_INNER_ITER} is used")
 
 
 def check_out(out: Any, shape: tuple[int, ...], is_complex: bool) -> None:

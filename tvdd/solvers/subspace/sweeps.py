@@ -6,7 +6,7 @@ from tvdd.arrays import Array
 from tvdd.engines.workers import Workers
 from tvdd.model.energy import Energy
 from tvdd.model.linear import LinearProblem
-from tvdd.options import Settings
+from tvdd.options import MOST_INNER_ITER, Settings
 from tvdd.solvers.subspace.subdomains import partition_of_unity, split
 from tvdd.solvers.subspace.surrogate import LocalProblem, Scaled
 
@@ -78,7 +78,7 @@ class Iteration:
     def _minimise_on(self, i: int) -> Array:
         allowed = ACCURACY * max(self._settings.tol * self.energy.total, self.energy.rounding)
         allowance = allowed / self._scaled.energy_unit / len(self._parts)
-        steps = self._settings.inner_iter or INNER_ITER
+        steps = min(self._settings.inner_iter or INNER_ITER, MOST_INNER_ITER)
         return self._locals[i].surrogate_steps(self._parts[i], self._image, steps, allowance)
 
     def _move(self, i: int, change: Array) -> None:
