@@ -135,3 +135,43 @@ def test_deblurring_in_colour(nonnegative):
     least = oracle.minimum(misfit + 2 * alpha * penalty, [u >= 0] * nonnegative)
     assert result.converged
     assert result.lower_bound <= least <= result.energy <= least / (1 - 1e-5)
+
+
+def test_extreme_values_do_not_set_the_scale():
+    clean = blobs((41, 37))
+    hit = np.random.default_rng(1).random(clean.shape) < 0.02
+    hot, white = (tvdd.denoise(np.where(hit, value, clean), 0.7, noise="impulse", **ADAPTIVE) for value in (65535, 1))
+    assert np.abs(hot.image - white.image).mean() < 0.01
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (1, 1), (1, 9), (7, 1), (5, 7)])
+def test_a_constant_stays_as_it_is(shape):
+    image = np.full(shape, 0.25, np.float32)
+    np.testing.assert_allclose(tvdd.denoise(image, 0.1, guide=image, **ADAPTIVE).image, image)
+    if image.size > 1:
+        image.flat[0] = np.nan
+        np.testing.assert_allclose(tvdd.inpaint(image, **ADAPTIVE).image, 0.25)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e6])
+def test_the_result_follows_the_scale_of_the_data_and_not_of_the_guide(factor):
+    image, guide = blobs((23, 19)).astype(np.float32), blobs((23, 19), seed=1)
+    missing = np.random.default_rng(2).random(image.shape) < 0.5
+    for restore in (tvdd.denoise, lambda values, **options: tvdd.inpaint(values, missing, **options)):
+        for first, second in ((None, None), (guide, 3 - guide / factor)):
+            scaled = restore(factor * image, guide=second, **ADAPTIVE).image / factor
+            np.testing.assert_allclose(scaled, restore(image, guide=first, **ADAPTIVE).image, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"guide": np.ones((5, 7))}, "`guide` is for `regularizer` adaptive"),
+        ({"guide": np.ones((7, 5)), **ADAPTIVE}, "7×5 but the image is 5×7"),
+        ({"rgb": True, **ADAPTIVE}, "three real channels"),
+        ({"method": "sequential", **ADAPTIVE}, "use primal-dual"),
+    ],
+)
+def test_refusals(options, words):
+    with pytest.raises(tvdd.InputError, match=words):
+        tvdd.denoise(blobs((5, 7)), 0.1, **options)

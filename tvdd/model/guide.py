@@ -22,6 +22,8 @@ from tvdd.model.survey import Survey
 
 # Gaussians end this many standard deviations from their centre.
 TRUNCATION = 3.0
+# In units of k. A steeper slope would leave single precision no digits for the penalty along its edge.
+STEEPEST = 1000
 # The side of a piece, by the number of axes. Pieces are cubes, since each needs a margin all round.
 PIECE_SIDE = {1: 1 << 17, 2: 320, 3: 64, 4: 24}
 
@@ -65,8 +67,9 @@ class Guide:
         ]
         stored, missing = self.samples.read(tuple(slice(int(each.min()), int(each.max()) + 1) for each in indices))
         exact = np.result_type(float_type(stored.dtype), dtype)
+        origin = self.survey.low if self.survey.ordinary is None else self.survey.ordinary.centre
         with np.errstate(all="ignore"):  # A missing value may be anything.
-            shifted = np.subtract(stored, per_channel(self.survey.low, stored, exact), dtype=exact, order="C")
+            shifted = np.subtract(stored, per_channel(origin, stored, exact), dtype=exact, order="C")
             planes = (shifted / (self.contrast * self.samples.unit)).astype(dtype, copy=False)
         if missing is not None:
             planes[missing] = np.nan
@@ -101,7 +104,7 @@ def _slopes(planes: Array, blur: list[Array], weights: tuple[float, ...]) -> lis
         ahead, behind = ([slice(1, -1)] * len(weights) for _ in range(2))
         ahead[axis], behind[axis] = slice(2, None), slice(None, -2)
         slopes.append(weight / 2 * (crop(smooth, tuple(ahead)) - crop(smooth, tuple(behind))))
-    return [np.nan_to_num(slope) for slope in slopes] if gaps.any() else slopes
+    return [np.clip(np.nan_to_num(slope) if gaps.any() else slope, -STEEPEST, STEEPEST) for slope in slopes]
 
 
 def _filtered(values: Array, filters: list[Array]) -> Array:

@@ -62,8 +62,9 @@ RECOVERY, DEBLURRING = Recipe(1.5, 0.03), Recipe(4.0, 0.01)
 
 
 def span(samples: Samples, survey: Survey) -> float:
-    """The widest range of a channel, in tvdd's units. A constant image counts as spanning 1."""
-    return float((survey.high - survey.low).max()) / samples.unit or 1.0
+    """The widest range of a channel, in tvdd's units and without extreme values. A constant image spans 1."""
+    stored = (survey.high - survey.low).max() if survey.ordinary is None else survey.ordinary.span
+    return float(stored) / samples.unit or 1.0
 
 
 def strength(problem: PointwiseProblem, rgb: bool, guided: bool = False) -> float:
@@ -96,4 +97,5 @@ def _squared_alpha(problem: PointwiseProblem) -> float:
     """The α that would smooth as much with a squared fidelity. For counts g the fidelity is near (u − g)²/2g."""
     if problem.fidelity != KULLBACK_LEIBLER:
         return problem.alpha
-    return 2 * problem.alpha * (float(problem.survey.mean.mean()) / problem.samples.unit or 1.0)
+    level = problem.survey.mean if problem.survey.ordinary is None else problem.survey.ordinary.centre
+    return 2 * problem.alpha * (float(level.mean()) / problem.samples.unit or 1.0)
