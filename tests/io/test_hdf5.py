@@ -1,6 +1,8 @@
 """HDF5's links, filters and attributes, and the other variables of MATLAB files."""
 
 import struct
+import subprocess
+import sys
 
 import h5py
 import hdf5plugin
@@ -14,6 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tvdd import io
 from tvdd.errors import InputError
+
+hdf5plugin.register(force=True)  # In place of netCDF4's, if another test has imported that.
 
 FRAMES = np.arange(3 * 5 * 7, dtype="int16").reshape(3, 5, 7)
 
@@ -109,6 +113,14 @@ def test_compression_attributes_and_scales_are_kept(tmp_path, filters, dtype):
         assert (list(data._filters), data.chunks, data.maxshape) == (expected, (1, 5, 4), (None, 5, 7))
         assert (data.attrs["who"], data.attrs["code"], data.dims[2][0]) == ("Zoë", b"ab", file["x"])
         assert "actual_range" not in data.attrs
+
+
+def test_plug_ins_work_after_netcdf_has_offered_its_own(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.create_dataset("data", data=FRAMES, **hdf5plugin.Blosc())
+    script = "import netCDF4; from tvdd import io; p = io.read('a.h5'); io.plan('b.h5', p, dtype='f4').write(p.samples)"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert_array_equal(h5py.File(tmp_path / "b.h5")["data"], FRAMES)
 
 
 def test_a_lossy_filter_is_not_applied_to_the_result(tmp_path):

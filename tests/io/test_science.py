@@ -1,6 +1,7 @@
 """FITS, MRC and netCDF, against their own libraries and xarray."""
 
 import io as streams
+import sys
 
 import mrcfile
 import netCDF4
@@ -35,11 +36,11 @@ def restored(source, key=None, change=1, **options):
 @pytest.mark.parametrize("dtype", ["int8", "uint16", "int16", "float32"])
 @pytest.mark.parametrize("suffix", LOADERS)
 def test_values_and_type_are_kept(tmp_path, noise, rewrite, suffix, dtype):
-    np.save(tmp_path / "a.npy", values := noise((5, 7, 9), dtype))
-    written = rewrite(tmp_path / "a.npy", f"b.{suffix}")
-    assert_array_equal(LOADERS[suffix](written), values)
-    assert_array_equal(io.read(written).masked, values, strict=True)
-    assert_array_equal(LOADERS[suffix](rewrite(written)), values)
+    np.save(path := tmp_path / "a.npy", values := noise((5, 7, 9), dtype))
+    for name in "bc":  # As a new file, and then in place of its own array.
+        path = rewrite(path, f"{name}.{suffix}")
+        assert_array_equal(LOADERS[suffix](path), values)
+        assert_array_equal(io.read(path).masked, values, strict=True)
 
 
 @pytest.mark.parametrize("suffix", ["fits", "mrc", "nc"])
@@ -152,6 +153,14 @@ def test_netcdf_opens_in_xarray_as_before(tmp_path, format, dtype):
     assert after.t.encoding.get("zlib", False) == packing["zlib"]
 
 
+def test_unsigned_bytes_in_classic_netcdf(tmp_path):
+    with netCDF4.Dataset(tmp_path / "a.nc", "w", format="NETCDF3_CLASSIC") as file:
+        file.createDimension("n", 3)
+        (level := file.createVariable("level", "i1", ("n",), fill_value=-1))[:] = [3, -56, -1]
+        level._Unsigned = "true"
+    assert_array_equal(xarray.load_dataset(restored(tmp_path / "a.nc"))["level"], [4, 201, np.nan])
+
+
 def test_netcdf_groups_types_and_values_that_were_never_written(tmp_path):
     with netCDF4.Dataset(tmp_path / "a.nc", "w") as file:
         file.createDimension("n", 4)
@@ -183,3 +192,23 @@ def test_where_a_mask_has_no_data_it_marks_nothing(tmp_path, marked):
     unit.writeto(tmp_path / "m.fits")
     mask = io.read_mask(tmp_path / "m.fits", io.Picture(np.zeros((2, 3))))
     assert mask.values.tolist() == [[False, True, False], [False, False, marked == 255]]
+
+
+@pytest.mark.parametrize("dtype", ["int16", "float32"])
+def test_compressed_fits_is_written_without_loss(tmp_path, noise, dtype):
+    values = noise((23, 37), dtype) // 2 if dtype == "int16" else noise((23, 37), dtype)
+    values[3, 4] = -32768 if dtype == "int16" else np.nan
+    unit = fits.CompImageHDU(values, fits.Header({"BLANK": -32768} if dtype == "int16" else {}))
+    unit.writeto(tmp_path / "a.fits.fz")
+    expected = fits.getdata(tmp_path / "a.fits.fz") + 1
+    assert np.isnan(expected[3, 4])
+    assert_array_equal(fits.getdata(restored(tmp_path / "a.fits.fz")), expected)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "module"), [("fits", "astropy.io.fits"), ("mrc", "mrcfile"), ("nc", "netCDF4"), ("dcm", "pydicom")]
+)
+def test_a_missing_extra_is_named_before_solving(tmp_path, monkeypatch, suffix, module):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(InputError, match="install the science extra"):
+        io.plan(tmp_path / f"a.{suffix}", io.Picture(np.zeros((3, 5))))

@@ -57,19 +57,21 @@ def check(picture: Picture) -> None:
 def write(path: Path, picture: Picture, encoding: Encoding) -> None:
     source: Variable | None = None if encoding.from_kspace else picture.metadata.native
     # The library does not say that the disk was full, so that is found out first.
-    allocate(
-        path, Header(picture.shape, picture.dtype).nbytes + (source.path.stat().st_size if source else 0) + HEADER_BYTES
-    )
+    others = source.path.stat().st_size if source else 0
+    allocate(path, Header(picture.shape, picture.dtype).nbytes + others + HEADER_BYTES)
     if source is None:
         with _open(path, "w") as file:
             _write_new(file, picture, encoding)
         return
     with _open(source.path) as original:
-        old = original[source.name]
-        fits = picture.dtype.name in CLASSIC_TYPES or picture.dtype == old.dtype
-        with _open(path, "w", format=original.data_model if fits else "NETCDF4") as file:
-            values = load(picture.samples)
-            _copy_group(original, file, old, values, _attributes(vars(old), values, picture, encoding))
+        old, values = original[source.name], load(picture.samples)
+        stale = () if _is_valid(values, picture, old) else conventions.VALID
+        attributes = _attributes(
+            {name: value for name, value in vars(old).items() if name not in stale}, picture, encoding
+        )
+        keeps_model = values.dtype.name in CLASSIC_TYPES or values.dtype == old.dtype
+        with _open(path, "w", format=original.data_model if keeps_model else "NETCDF4") as file:
+            _copy_group(original, file, old, values, attributes)
 
 
 def _library() -> Any:
@@ -139,19 +141,18 @@ def _missing(variable: Any, gaps: Array) -> Missing | None:
     return Missing(value.astype(_describe(variable).dtype).item(), gaps)
 
 
-def _attributes(old: dict[str, Any], values: Array, picture: Picture, encoding: Encoding) -> dict[str, Any]:
-    attributes = conventions.updated(old, picture, encoding)
+def _attributes(old: dict[str, Any], picture: Picture, encoding: Encoding) -> dict[str, Any]:
+    new = conventions.updated(old, picture, encoding)
+    typed = {name: np.array(new[name]).astype(picture.dtype) for name in MARKERS if name in new}
+    return {name: value for name, value in (new | typed).items() if name != UNSIGNED}
+
+
+def _is_valid(values: Array, picture: Picture, old: Any) -> bool:
+    """Whether the old valid range still suits the result. Readers take what lies beyond it for missing."""
+    given = vars(old)
+    low, high = given.get("valid_range", (given.get("valid_min", -np.inf), given.get("valid_max", np.inf)))
     known = values[~equals(picture.missing.value if picture.missing else None, values)]
-    low, high = attributes.get(
-        "valid_range", (attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf))
-    )
-    # Readers would take a result beyond the valid range for missing.
-    stale = (UNSIGNED, *conventions.VALID) if UNSIGNED in old or (known < low).any() or (known > high).any() else ()
-    typed = {
-        name: np.array(attributes[name]).astype(values.dtype)
-        for name in attributes.keys() & {*MARKERS, *conventions.VALID}
-    }
-    return {name: value for name, value in (attributes | typed).items() if name not in stale}
+    return values.dtype == old.dtype and not ((known < low) | (known > high)).any()
 
 
 def _copy_group(group: Any, copy: Any, replaced: Any, values: Array, attributes: dict[str, Any]) -> None:
@@ -215,6 +216,6 @@ def _write_new(file: Any, picture: Picture, encoding: Encoding) -> None:
         file.createDimension(name, size)
         if (axis := named.get(name)) and axis.step and axis.unit:
             _add(file, name, "f8", (name,), axis.step * np.arange(size), {"units": axis.unit})
-    attributes = _attributes({}, values, picture, encoding)
+    attributes = _attributes({}, picture, encoding)
     # Without this, readers take the type's default fill value for missing, which for bytes is white.
     _add(file, DEFAULT_NAME, values.dtype.name, names, values, {FILL: False} | attributes)

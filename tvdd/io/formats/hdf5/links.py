@@ -14,7 +14,12 @@ SAME_FILE = "."
 
 
 def library() -> Any:
-    return import_extra("h5py", "mri", "HDF5")
+    h5py = import_extra("h5py", "mri", "HDF5")
+    # Importing netCDF4 puts its filter plug-ins on the search path, and they work only with its own copy of HDF5.
+    for number in reversed(range(h5py.h5pl.size())):
+        if Path(os.fsdecode(h5py.h5pl.get(number))).parent.name == "netCDF4":
+            h5py.h5pl.remove(number)
+    return h5py
 
 
 def walk(group: Any, prefix: str = "", seen: set[Any] | None = None) -> Iterator[tuple[str, Any]]:
