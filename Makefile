@@ -38,5 +38,5 @@ figures: .venv/installed
 # proxTV compiles against LAPACKE. Where that fails, its rows are reported as skipped.
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]" \
-		|| $(BIN)/python -m pip install --quiet opencv-python-headless sigpy
+		|| $(BIN)/python -m pip install --quiet bm3d opencv-python-headless sigpy
 	$(BIN)/python -m benchmarks $(PARTS)

@@ -113,8 +113,8 @@ def opencv_inpaint(case: Case, flag: str) -> Array:
     return cv2.inpaint(case.damaged, case.known.astype(np.uint8), 3, getattr(cv2, flag))
 
 
-def deblur(case: Case) -> Array:
-    return tvdd.deblur(case.damaged, case.known, channel_axis=case.axis).image
+def deblur(case: Case, **options: Any) -> Array:
+    return tvdd.deblur(case.damaged, case.known, channel_axis=case.axis, **options).image
 
 
 def padded(method: Callable[[Array, Array], Array], case: Case) -> Array:

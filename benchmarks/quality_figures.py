@@ -1,5 +1,6 @@
-"""Draws the pictures in docs/models.md: ``python -m benchmarks.quality_figures``."""
+"""Draws the pictures in docs/models.md and docs/adaptive.md: ``python -m benchmarks.quality_figures``."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -76,7 +77,19 @@ def blur_rows() -> list[Row]:
     return [("motion:11,30", quality.blurry("motion:11,30", 2)(scene), methods)]
 
 
+def adaptive_rows() -> list[Row]:
+    def both(task: Callable[..., Array]) -> dict[str, Method]:
+        return {name: partial(task, regularizer=name) for name in ("tv", "adaptive")}
+
+    cup, portrait = picture("coffee", 400)[20 : 20 + SIDE, 60 : 60 + SIDE], picture("astronaut", 512)[20:220, 120:320]
+    return [
+        ("Gaussian noise", quality.noisy(quality.clipped, 25)(portrait), both(denoise)),
+        ("70 % missing", quality.masked(cases.scatter, 0.7)(cup), both(inpaint)),
+    ]
+
+
 def main() -> None:
+    draw("adaptive.jpg", adaptive_rows())
     draw("models-noise.png", noise_rows())
     draw("models-holes.jpg", hole_rows())
     draw("models-blur.png", blur_rows())
