@@ -3,23 +3,30 @@
 Everything here is in the mosaic's units, where α is called the radius.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.kernels.grid import ABSOLUTE, KULLBACK_LEIBLER
 from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.samples import per_channel
 from tvdd.tuning.mosaic import Mosaic
-from tvdd.tuning.noise import NoiseModel, simulate
-from tvdd.tuning.spectrum import ramp
+from tvdd.tuning.noise import NoiseLevel, NoiseModel
+from tvdd.tuning.photons import Photons, photon_noise
+from tvdd.tuning.tiles import Tiles
 
 Risk = Callable[[float], float]
 """The mean squared error that a radius leads to, give or take a constant."""
 
 SEED = 0
+# The first trial α, over the noise's norm across the channels.
+START = 0.9
 # Trial values of α are this factor apart. The error is close to a parabola over two such steps.
 STEP, MOST_STEPS = 1.45, 10
 # Impulses vanish within a narrow range of α, which takes finer steps.
@@ -28,65 +35,53 @@ IMPULSE_STEP = 1.2
 NUDGE = 0.15
 # Noise below this share of the range is rounding.
 LEAST_NOISE = 3e-7
-# Steps between values are single counts if the variance is within these multiples of theirs: never, surely.
-WHOLE_COUNTS = (2.5, 1.8)
 # With this α the absolute fidelity clears half the pixels being impulses, in a grey picture.
 PILOT_RADIUS = 0.5
 # A value is an impulse if that moves it by these shares of the range: not at all, and for certain.
 IMPULSE = (0.12, 0.26)
 
 
+class Choice(NamedTuple):
+    """α, which is 0 if there is no noise to remove, and what was measured to find it."""
+
+    alpha: float
+    noise: NoiseLevel | None = None
+    offset: float = 0.0
+
+
 def denoising_alpha(problem: PointwiseProblem, sigma: float | None) -> float:
-    """`sigma` replaces the estimate of Gaussian noise. 0 means that there is no noise to remove."""
-    if (problem.survey.low == problem.survey.high).all():
-        return 0.0
-    mosaic, rng = Mosaic.of(problem), np.random.default_rng(SEED)
+    return tune(problem, sigma, 0.0).alpha
+
+
+def tune(problem: PointwiseProblem, sigma: float | None = None, offset: float | None = None) -> Choice:
+    """`sigma` replaces the measurement of Gaussian noise, and `offset` that of where counts begin."""
+    tiles, rng = Tiles.of(problem.samples), np.random.default_rng(SEED)
     if problem.fidelity == ABSOLUTE:
-        return _impulse_radius(mosaic, rng)
-    if problem.fidelity == KULLBACK_LEIBLER:
-        return _poisson_radius(mosaic, rng)
-    return mosaic.scale * _gaussian_radius(mosaic, None if sigma is None else sigma / mosaic.scale, rng)
+        return Choice(_impulse_radius(Mosaic(problem, tiles.values), rng) if (tiles.values > 0).any() else 0.0)
+    counts = problem.fidelity == KULLBACK_LEIBLER
+    model = NoiseModel.fit(tiles, counts) if sigma is None else NoiseModel.white(tiles, sigma)
+    if model.level.sigma < LEAST_NOISE * tiles.scale:
+        return Choice(0.0, model.level)
+    start = START * math.hypot(*model.level.sigmas) / tiles.scale
+    if counts:
+        if offset is None:
+            # Values below the offset all come back equal, which only the caller may ask for.
+            offset = min(Photons.of(model).offset, float(problem.survey.low.min()) / problem.samples.unit)
+        return Choice(_poisson_radius(problem, model, offset, start, rng), model.level, offset)
+    mosaic = Mosaic(problem, tiles.values)
+    risk = _stein_risk(mosaic, model.simulate(mosaic.trial_shape, rng))
+    return Choice(tiles.scale * _least(risk, start), model.level)
 
 
-def _gaussian_radius(mosaic: Mosaic, sigma: float | None, rng: np.random.Generator) -> float:
-    tiles = mosaic.tiles
-    model = NoiseModel.gaussian(tiles)
-    if sigma is None:
-        field = simulate(model.spectrum(), mosaic.trial_shape, rng)
-    else:
-        field = sigma * rng.standard_normal(mosaic.trial_shape, np.float32)
-    level = float(field.std())
-    if level < LEAST_NOISE:
-        return 0.0
-    return _least(_stein_risk(mosaic, np.sqrt(model.variance) * field), 0.7 * level * math.sqrt(len(tiles)))
-
-
-def _poisson_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
-    counts = mosaic.tiles
-    model = NoiseModel.poisson(counts)
-    photon = _photon(model)
-    if photon < LEAST_NOISE**2:
-        return 0.0
-    probe = photon * _thinning(model.variance / photon, rng.random(mosaic.trial_shape, np.float32))
-    start = 0.4 * math.sqrt(photon * len(counts) / counts.mean())
-    return _least(_stein_risk(mosaic, np.maximum(probe, -counts / NUDGE)), start)
-
-
-def _thinning(counts: Array, uniform: Array) -> Array:
-    """Noise with the variance of the counts. Where those are few, a nudge of it takes away whole photons."""
-    odds = np.minimum(NUDGE**2 * counts, 1)
-    taken = uniform < odds / (1 + odds)
-    return np.where(taken, -np.sqrt(np.maximum(counts, NUDGE**-2)), np.sqrt(counts * odds))
-
-
-def _photon(model: NoiseModel) -> float:
-    """What one count adds to a value: the ratio of variance to mean.
-
-    Fine texture inflates that ratio, so the smallest step between values is preferred if the two are close.
-    """
-    ratio = model.white_power()
-    step = float(np.diff(np.unique(model.tiles)).min(initial=1))
-    return ratio + float(ramp(ratio / step, *WHOLE_COUNTS)) * min(0.0, step - ratio)
+def _poisson_radius(
+    problem: PointwiseProblem, model: NoiseModel, offset: float, start: float, rng: np.random.Generator
+) -> float:
+    """`start` is a radius for the squared error. Near the mean light m, this fidelity is that error over 2m."""
+    values, zero, scale = model.tiles
+    light = np.maximum(values + per_channel((zero - offset) / scale, values, np.float32), 0)
+    mosaic = Mosaic(problem, light)
+    probe = np.maximum(photon_noise(model, mosaic.trial_shape, NUDGE, rng), -light / NUDGE)
+    return _least(_stein_risk(mosaic, probe), start / (2 * float(np.nanmean(light)) + start))
 
 
 def _impulse_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
@@ -102,10 +97,10 @@ def _rehearsal_risk(mosaic: Mosaic, pilot_radius: float, order: Array) -> Risk:
     """Mend the impulses that one α finds, shuffle them into that `order`, and measure their removal."""
     tiles = mosaic.tiles
     pilot = mosaic.restore(tiles, pilot_radius)
-    hit = ramp(np.abs(tiles - pilot), *IMPULSE)
+    hit = np.interp(np.nan_to_num(np.abs(tiles - pilot)), IMPULSE, (0, 1)).astype(np.float32)
     mended = tiles + hit * (pilot - tiles)
     moved, values = (array.reshape(len(tiles), -1)[:, order].reshape(tiles.shape) for array in (hit, tiles))
-    damaged = mended + moved * (values - mended)
+    damaged = mended + moved * (np.nan_to_num(values) - mended)
 
     def risk(radius: float) -> float:
         error = mosaic.restore(damaged, radius) - mended

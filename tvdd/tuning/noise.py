@@ -1,156 +1,133 @@
-"""Estimating the noise in an image, and simulating more of the same.
+"""Measuring the noise in an image.
 
-Arrays are shaped (channel, tile, *space). Choices are ramps rather than thresholds, or rest on exact
-equality, so that rescaling an image does not tip them.
+The model: noise is a field with one spectrum everywhere, times a strength. The strength's square is a straight line in
+the brightness, as shot noise and read noise make it. It has a factor for each channel, and is 0 where the image is
+flat or clipped. Only the line and the spectrum are fitted.
 """
 
+from __future__ import annotations
+
+import functools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.tuning.mosaic import cube, long_axes
-from tvdd.tuning.spectrum import frequencies, noise_part, ramp
+from tvdd.model.samples import Samples, per_channel
+from tvdd.tuning.patches import flat_samples, noisy_patches
+from tvdd.tuning.spectrum import Spectrum, noise_spectrum
+from tvdd.tuning.tiles import Tiles, cube, quantile
 
-# Pixels in a patch, by the number of axes: enough to resolve the spectrum, and few enough to miss the edges.
-PATCH = {1: 64, 2: 16**2, 3: 8**3, 4: 4**4}
-# Patches shrink, down to the least size, to give a small image this many. It takes two to see noise.
-ENOUGH_PATCHES, LEAST_PATCH = 16, 9
-# Patches count in full up to the first quantile of roughness, and not at all from the second.
-CALM = (0.08, 0.25)
-# In a small image those rise, as far as they may, to take in this many patches.
-MOST_CALM, LEAST_CALM = (0.5, 0.9), (6, 12)
-# JPEG hides much of the clipping before it, so roughness is divided by this power of the unclipped share.
-# The penalty is capped, or a textured patch would pass for calmer than a clipped one.
-CLIPPING_PENALTY, MOST_PENALTY = 8, 4.0
-# These quantiles of roughness are mostly within a factor of 2 under noise, and beyond 4 in clean photographs.
-FLOOR, UNEVEN = (0.04, 0.25), (4.0, 2.2)
-# Noise that is clipped at its mean leaves 3 % of a picture flat. With more, a patch is partly free of noise.
-MOST_FLAT = 0.15
-# If no more of the patches that vary are noisy throughout, the image is a clean drawing.
-LEAST_NOISY = 0.1
+# The line leaves this share of the patches below it. Those that are e^DETAILED times above it count no further.
+BELOW, DETAILED = 0.2, 0.7
+# The ratios of the brightest patch's variance to the darkest's that are tried.
+RATIOS = 2 ** np.arange(-4, 10, 0.25, dtype=np.float32)
+# What a slope costs, over the root of the number of patches, so that scatter alone gives a level line.
+SLOPE_COST = 0.025
+
+
+class NoiseLevel(NamedTuple):
+    """Standard deviations of the noise, over all brightnesses, and how coarse it is."""
+
+    sigmas: tuple[float, ...]  # One for each channel.
+    white: float  # That of the part which is alike at all frequencies.
+    grain: float  # In pixels, the Gaussian blur that would make white noise as coarse.
+
+    @property
+    def sigma(self) -> float:
+        return math.hypot(*self.sigmas) / math.sqrt(len(self.sigmas))
+
+
+class Line(NamedTuple):
+    """The variance at brightness 0, and what each unit of brightness adds."""
+
+    intercept: float
+    slope: float
+
+    def at(self, brightness: Array) -> Array:
+        return np.maximum(self.intercept + self.slope * brightness, 0)
 
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """The noise in `tiles` is √`variance` times a stationary field, and absent where `noiseless`."""
+    """The noise in `tiles`, in their units. `shares` are the channels' variances, relative to their mean."""
 
-    tiles: Array
-    variance: Array
-    noiseless: Array
-    clipped: Array
-
-    @classmethod
-    def gaussian(cls, tiles: Array) -> "NoiseModel":
-        """Where a share p of the samples is not clipped, about 0.45·p + 0.55·p² of the variance is left."""
-        axes, noiseless = tuple(range(1, tiles.ndim)), _flat(tiles)
-        low, high = tiles.min(axes, keepdims=True), tiles.max(axes, keepdims=True)
-        free = (low < tiles) & (tiles < high)
-        neighbour = np.roll(free, 1, axis=2 + int(np.argmax(tiles.shape[2:])))
-        variance = (free & ~noiseless) * (np.float32(0.45) + np.float32(0.55) * neighbour)
-        return cls(tiles, variance, noiseless, ~free)
+    tiles: Tiles
+    line: Line
+    shares: Array
+    spectrum: Spectrum
+    noisy: Array
 
     @classmethod
-    def poisson(cls, counts: Array) -> "NoiseModel":
-        """The variance is in proportion to the count. Runs of zeros are just what little light looks like."""
-        noiseless = _flat(counts) & (counts > 0)
-        return cls(counts, counts * ~noiseless, noiseless, np.zeros_like(noiseless))
+    def fit(cls, tiles: Tiles, counts: bool = False) -> NoiseModel:
+        """In `counts`, runs of the lowest value are what little light looks like, and one photon may be the most."""
+        values = tiles.values
+        flat = flat_samples(values) & ~(counts & (values == 0))
+        noisy = ~flat & (values < (np.inf if counts else 1))
+        if (patches := noisy_patches(values, flat, noisy)) is None:
+            return cls.white(tiles, 0.0)
+        # Detail is mostly in the low frequencies, so the high ones count more.
+        weights = np.square(patches.frequencies, dtype=np.float32)
+        roughness = np.square(patches.cosines) @ (weights / weights.sum()) + 1e-30
+        line = _lower_line(patches.brightness, roughness.mean(axis=0))
+        variance = line.at(patches.brightness)
+        shares = quantile(roughness / variance, BELOW)
+        cosines = patches.cosines / np.sqrt(variance)[:, np.newaxis]
+        spectrum = noise_spectrum(cosines, patches.frequencies, unit=float(variance.mean()))
+        return cls(tiles, line, shares / shares.mean(), spectrum, noisy)
 
-    def spectrum(self) -> Array:
-        """The field's power at each frequency of a patch's DCT, shaped (colour component, *patch)."""
-        pixels = min(PATCH[long_axes(self.tiles.shape[2:])], self.tiles[0].size // ENOUGH_PATCHES)
-        span = cube(self.tiles.shape[2:], max(LEAST_PATCH, pixels))
-        gain, clipped = (_patch_means(marks, span).mean(axis=1) for marks in (self.variance, self.clipped))
-        flat = _patch_means(self.noiseless, span).min(axis=1)
-        noisy = (flat <= MOST_FLAT) & (gain > 0)
-        drawing = noisy.sum() <= LEAST_NOISY * np.count_nonzero((flat < 1) & (gain > 0))
-        if drawing or self.tiles[0].size < 2 * LEAST_PATCH:
-            return np.zeros((len(self.tiles), *span))
-        power = np.square(_dct(_patches(self.tiles, span)[noisy]))
-        power /= gain[noisy].reshape(-1, *[1] * (power.ndim - 1))
-        penalty = np.minimum((1 - clipped[noisy]) ** -CLIPPING_PENALTY, MOST_PENALTY)
-        calm, count = _calm_mean(power, penalty)
-        evenness = _evenness(power)
-        return np.stack([noise_part(component, count, evenness) for component in calm])
+    @classmethod
+    def white(cls, tiles: Tiles, sigma: float) -> NoiseModel:
+        """White noise of one level, which is an intensity."""
+        channels, noisy = len(tiles.values), ~flat_samples(tiles.values) & (tiles.values < 1)
+        spectrum = Spectrum(np.ones((channels, 1)), np.ones(1))
+        return cls(tiles, Line((sigma / tiles.scale) ** 2, 0.0), np.ones(channels), spectrum, noisy)
 
-    def white_power(self) -> float:
-        """The part of the field's variance that is alike at all frequencies."""
-        return float(np.mean([component.min() for component in self.spectrum()]))
+    @functools.cached_property
+    def variance(self) -> Array:
+        """At each sample, the variance of noise whose spectrum is 1.
 
+        The brightness is halfway between a sample's own and its neighbours'. With few photons, that makes up for
+        taking a derivative where a whole photon comes or goes.
+        """
+        own = np.nan_to_num(self.tiles.values).mean(axis=0)
+        around = [np.roll(own, step, axis) for axis in range(1, own.ndim) for step in (-1, 1)]
+        return self.line.at((own + sum(around) / len(around)) / 2) * self.noisy
 
-def simulate(spectrum: Array, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-    """A stationary field with a spectrum from `NoiseModel`."""
-    axes = tuple(range(2, len(shape)))
-    grid = [*map(np.fft.fftfreq, shape[2:-1]), np.fft.rfftfreq(shape[-1])]
-    nearest = [
-        np.minimum(np.rint(2 * side * np.abs(along)).astype(int), side - 1)
-        for along, side in zip(grid, spectrum.shape[1:], strict=True)
-    ]
-    amplitude = np.sqrt(spectrum[(slice(None), *np.ix_(*nearest))], dtype=np.float32)
-    white = np.fft.rfftn(rng.standard_normal(shape, np.float32), axes=axes)
-    components = np.fft.irfftn(white * amplitude[:, np.newaxis], shape[2:], axes)
-    return np.einsum("kc,k...->c...", _dct_matrix(len(spectrum)), components)
+    @functools.cached_property
+    def level(self) -> NoiseLevel:
+        """In intensities."""
+        shape = cube(self.tiles.values.shape[2:], 4096)
+        frequencies, power = self.spectrum.on_grid(shape)
+        unit = self.tiles.scale * math.sqrt(self.variance.sum(dtype=float) / max(1, self.noisy.sum()))
+        sigmas = unit * np.sqrt(power.mean() * self.shares)
+        white = unit * math.sqrt(self.spectrum.white)
+        # A blur of s pixels takes the mean squared frequency down to 1 / (π·s)².
+        squares = np.square(frequencies) + 1e-30
+        narrowing = power.mean() / (power * squares).mean() - 1 / squares.mean()
+        return NoiseLevel(tuple(sigmas.tolist()), white, math.sqrt(max(narrowing, 0)) / math.pi)
 
-
-def _calm_mean(power: Array, penalty: Array) -> tuple[Array, float]:
-    """The mean spectrum of the patches with the least detail, and how many those are.
-
-    Even frequencies are measured in the patches whose odd ones are calm, and the reverse. The two are
-    independent, so the choice does not favour patches in which the noise happened to be weak.
-    """
-    span, mean = power.shape[2:], np.empty(power.shape[1:])
-    odd = np.indices(span).sum(axis=0) % 2 == 1
-    for half in (odd, ~odd):
-        roughness = penalty * _roughness(power, ~half)
-        full, none = np.quantile(roughness, np.clip(np.divide(LEAST_CALM, len(power)), CALM, MOST_CALM))
-        weights = ramp(roughness, 1.001 * none + 1e-30, full)
-        mean[:, half] = np.average(power[..., half], axis=0, weights=weights)
-    return mean, float(weights.sum())
+    def simulate(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """More of the same noise. `shape` is that of the tiles, or has copies of an only tile."""
+        field = self.spectrum.simulate(shape, rng)
+        powers = np.square(field).reshape(len(field), -1).mean(axis=1)
+        return field * np.sqrt(self.variance * per_channel(self.shares * powers.mean() / powers, field, field.dtype))
 
 
-def _evenness(power: Array) -> float:
-    """From 0 to 1, how alike the calm patches are. Noise puts a sharp floor under them; detail does not."""
-    calmest, calm = np.quantile(_roughness(power, np.ones(power.shape[2:], bool)), FLOOR)
-    return float(ramp(calm / (calmest + 1e-30), *UNEVEN))
+def measure_noise(samples: Samples) -> NoiseLevel:
+    return NoiseModel.fit(Tiles.of(samples)).level
 
 
-def _roughness(power: Array, chosen: Array) -> Array:
-    """Each patch's power at the chosen frequencies. The lowest count less, being mostly shading."""
-    return (power[..., chosen] * np.minimum(frequencies(chosen.shape), 0.5)[chosen]).sum(axis=(1, 2))
-
-
-def _flat(tiles: Array) -> Array:
-    """Which samples equal all their neighbours."""
-    same = np.ones(tiles.shape, bool)
-    for axis in range(2, tiles.ndim):
-        values, marks = np.moveaxis(tiles, axis, 0), np.moveaxis(same, axis, 0)
-        equal = values[1:] == values[:-1]
-        marks[1:] &= equal
-        marks[:-1] &= equal
-    return same
-
-
-def _patch_means(tiles: Array, span: tuple[int, ...]) -> Array:
-    """Shaped (patch, channel)."""
-    return _patches(tiles, span).reshape(-1, len(tiles), math.prod(span)).mean(axis=2)
-
-
-def _patches(tiles: Array, span: tuple[int, ...]) -> Array:
-    """Shaped (patch, channel, *span)."""
-    axes = tuple(range(2, tiles.ndim))
-    windows = np.lib.stride_tricks.sliding_window_view(tiles, span, axes)
-    apart = windows[(slice(None), slice(None), *(slice(None, None, side) for side in span))]
-    return np.moveaxis(apart, 0, -len(span) - 1).reshape(-1, len(tiles), *span)
-
-
-def _dct(patches: Array) -> Array:
-    """Along all axes but the first. Across colours it parts brightness from hue."""
-    for _ in range(1, patches.ndim):
-        patches = np.moveaxis(patches @ _dct_matrix(patches.shape[-1]).T, -1, 1)
-    return patches
-
-
-def _dct_matrix(size: int) -> Array:
-    matrix = np.cos(np.pi / size * np.outer(np.arange(size), np.arange(size) + 0.5))
-    return (matrix / np.linalg.norm(matrix, axis=1, keepdims=True)).astype(np.float32)
+def _lower_line(brightness: Array, roughness: Array) -> Line:
+    """Quantile regression of the logarithm. Detail only ever adds roughness, so the noise is the lower edge."""
+    darkest, span = float(brightness.min()), float(np.ptp(brightness)) or 1.0
+    logs = np.log(roughness / (1 + np.outer(RATIOS - 1, (brightness - darkest) / span)))
+    edges = quantile(logs, BELOW)
+    above = np.minimum(logs - edges[:, np.newaxis], DETAILED)
+    misfit = (above * (BELOW - (above < 0))).mean(axis=1)
+    best = np.argmin(misfit + SLOPE_COST / math.sqrt(len(brightness)) * np.abs(np.log(RATIOS)))
+    least = math.exp(edges[best])
+    slope = least * float(RATIOS[best] - 1) / span
+    return Line(least - slope * darkest, slope)

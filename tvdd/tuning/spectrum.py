@@ -1,100 +1,117 @@
-"""Telling noise from detail in the spectrum of an image's calmest patches.
+"""Telling noise from detail, by how the power of patches is spread over bands of frequency.
 
-Detail keeps growing towards low frequencies. Noise is level, or if it was blurred or compressed, level at
-first and then falling like a bell: its logarithm is linear in the squared frequency.
+White noise is what the weakest band holds. What another band has beyond that is coarse noise as far as it looks like
+noise in two ways: all calm patches have the same, and it does not grow steeply towards low frequencies.
+The constants were fitted together, to the best α for simulated noise and for half of a set of real photographs.
 """
 
+from __future__ import annotations
+
 import math
-from itertools import pairwise
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.tuning.mosaic import long_axes
+from tvdd.tuning.patches import cosine_matrix, radial
+from tvdd.tuning.tiles import quantile
 
-# Where frequency bands meet. 1 is the highest frequency along one axis of a picture.
-BAND_EDGES = (0.13, 0.26, 0.5, 0.75, 1.0)
+# Where bands meet. 1 is the highest frequency along one axis of a picture.
+BAND_EDGES = (0.1, 0.2, 0.33, 0.5, 0.7, 0.95)
+# Coarse noise is looked for between these frequencies. Shading drowns it below, and it has faded above.
+MIDDLE = (0.2, 0.7)
 # A band with fewer measurements than this is too uncertain to go by.
-LEAST_MEASUREMENTS = 80
-
-# The rest are ratios of power, read from photographs and textures under white, blurred and JPEG noise.
-# A band's mean is at most this many times its median.
-MOST_PEAKED = 2.0
-# Detail grows at least this much from a band to the one below it.
-GROWTH = 2.8
-# From no evidence of a bell to full evidence: the fall between two bands; the fall that is still to come,
-# relative to that; and how far the band below lies above the bell through the two.
-FALL, FURTHER_FALL, EXCESS = (1.25, 1.7), (0.8, 1.3), (1.9, 1.4)
-# A bell must reach down to this squared frequency: higher up, a lens gives detail the same shape.
-BELL_REACH = 0.1
-# A bell's top is at most this far above its lowest band.
-MOST_RISE = 1.5
-# A patch smears a spectrum, which lowers correlated noise's peak. This factor restored the best α.
-SMEAR = 1.35
-
-
-class Band(NamedTuple):
-    position: float  # The mean squared frequency.
-    power: float
+LEAST_MEASUREMENTS = 300
+# A band's power is read at the first quantile of the patches. For noise alone the second gives the same.
+CALM, CALMEST = 0.3, 0.08
+# Noise fills a band, whose mean is then within this factor of its median. A regular pattern does not.
+MOST_PEAKED = 2.5
+# Power that falls as these powers of the frequency is noise for certain, and detail for certain. Smoothing makes
+# noise steeper as it empties the fine bands, so each factor of e above the white level allows this much more.
+SLOPES, SMOOTHING = (1.05, 1.55), 0.13
+# Coarse noise is this much stronger than in the calm patches.
+TYPICAL = 1.15
+# JPEG wipes weak noise off calm patches, so this much power counts as noise however it looks, in an image of range 1.
+# It is too little to take a clean photograph below 40 dB.
+WEAK = 1.2e-4
+# In a JPEG the middle bands are between these multiples of the white level, which is the rounding's.
+COMPRESSED = (15, 150)
 
 
-def noise_part(power: Array, patches: float, evenness: float) -> Array:
-    """The part of a mean DCT spectrum, over that many patches, that is noise. A bell counts by `evenness`."""
-    bands = _bands(power, patches)
-    white = min(band.power for band in bands)
-    plateaus = [_plateau(*two) for two in pairwise(bands)]
-    threes = zip(bands, bands[1:], bands[2:], strict=False)
-    bells = [white + evenness * _bell_height(*three, white) for three in threes if three[0].position < BELL_REACH]
-    correlated = np.clip(_smoothed(power), white, max([white, *plateaus, *bells])) - white
-    return white + SMEAR * correlated
+class Spectrum(NamedTuple):
+    """`power` is shaped (colour component, band), and `frequencies` are the bands' means."""
+
+    power: Array
+    frequencies: Array
+
+    @property
+    def white(self) -> float:
+        """The power that is alike at all frequencies."""
+        return float(self.power.min(axis=1).mean())
+
+    @property
+    def coarse(self) -> Spectrum:
+        """The rest."""
+        return self._replace(power=self.power - self.power.min(axis=1, keepdims=True))
+
+    def on_grid(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
+        """The frequencies of a real FFT of that shape, and each component's power there."""
+        grid = radial([2 * np.fft.fftfreq(size) for size in shape[:-1]] + [2 * np.fft.rfftfreq(shape[-1])])
+        return grid, np.stack([np.interp(grid, self.frequencies, component) for component in self.power])
+
+    def simulate(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """A field with this spectrum, shaped (channel, tile, *space)."""
+        axes = tuple(range(2, len(shape)))
+        amplitude = np.sqrt(self.on_grid(shape[2:])[1], dtype=np.float32)[:, np.newaxis]
+        white = np.fft.rfftn(rng.standard_normal(shape, np.float32), axes=axes)
+        components = np.fft.irfftn(white * amplitude, shape[2:], axes)
+        return np.einsum("kc,k...->c...", cosine_matrix(len(components)), components)
 
 
-def frequencies(span: tuple[int, ...]) -> Array:
-    """The frequency of each DCT coefficient, scaled to approach √2 whatever the number of axes."""
-    squares = sum(np.square(index / side) for index, side in zip(np.indices(span), span, strict=True))
-    return np.sqrt(2 * squares / long_axes(span))
+def noise_spectrum(cosines: Array, frequencies: Array, unit: float) -> Spectrum:
+    """The noise in `cosines`, shaped (channel, patch, frequency). A power of 1 is `unit` in an image of range 1."""
+    bands = _bands(frequencies, patches=cosines.shape[1])
+    centres = np.array([frequencies[band].mean() for band in bands])
+    powers = np.square(np.tensordot(cosine_matrix(len(cosines)), cosines, 1))
+    calm, calmest = np.stack([_levels(powers[..., band]) for band in bands], axis=-1)
+    white = calm.min(axis=1, keepdims=True)
+    # Coarse noise falls about as 1 / frequency, so one number sets its ceiling in all bands.
+    ceiling = _evident(calm, calmest, centres) + _hidden(calm[0], centres, WEAK * len(cosines) / unit)
+    return Spectrum(white + TYPICAL * np.minimum(calm - white, ceiling / centres), centres)
 
 
-def ramp(value: Array | float, zero: float, one: float) -> Array:
-    return np.clip((value - zero) / (one - zero), 0, 1)
+def _evident(calm: Array, calmest: Array, centres: Array) -> float:
+    """The most power × frequency that looks like noise, in any component: hue has little detail to hide it."""
+    white = calm.min(axis=1, keepdims=True)
+    excess = calm - white + 1e-30
+    slope = np.log(excess[:, :-2] / excess[:, 2:]) / np.log(centres[2:] / centres[:-2])
+    gentle = np.interp(slope - SMOOTHING * np.log(calm / white)[:, 1:-1], SLOPES, (1, 0))
+    even = np.minimum(calmest / calm, 1) ** 2
+    # A small excess is mostly scatter.
+    clear = excess / calm * ((MIDDLE[0] < centres) & (centres < MIDDLE[1]))
+    return float((gentle * (even * clear * excess * centres)[:, 1:-1]).max(initial=0))
 
 
-def _bands(power: Array, patches: float) -> list[Band]:
-    """From low to high. With too few measurements for any, the upper frequencies make one."""
-    radii = frequencies(power.shape)
-    numbers = np.where(radii > 0, np.digitize(radii, BAND_EDGES), -1)
-    members = [numbers == number for number in range(len(BAND_EDGES) + 1)]
-    certain = [band for band in members if band.sum() * patches >= LEAST_MEASUREMENTS]
-    return [
-        Band(float(np.square(radii[band]).mean()), _level(power[band]))
-        for band in certain or [radii >= radii.max() / 2]
-    ]
+def _hidden(calm: Array, centres: Array, most: float) -> float:
+    """The power × frequency that compression may hide, going by the spectrum of the brightness."""
+    white, middle = float(calm.min()), float(np.interp(0.42, centres, calm))
+    return min(most, COMPRESSED[1] * white) * math.exp(-COMPRESSED[0] * white / middle)
 
 
-def _level(powers: Array) -> float:
-    """The mean, unless a regular pattern has put it all in a few frequencies. It is never 0."""
-    return float(min(powers.mean(), MOST_PEAKED * np.sort(powers)[len(powers) // 2])) + 1e-30
+def _bands(frequencies: Array, patches: int) -> list[Array]:
+    """Which frequencies are in each. With too few measurements for any, the upper frequencies make one band."""
+    numbers = np.where(frequencies > 0, np.digitize(frequencies, BAND_EDGES), -1)
+    bands = [numbers == number for number in range(len(BAND_EDGES) + 1)]
+    certain = [band for band in bands if band.sum() * patches >= LEAST_MEASUREMENTS]
+    return certain or [frequencies >= frequencies.max() / 2]
 
 
-def _plateau(low: Band, high: Band) -> float:
-    """What two bands share once the most detail that their difference allows is taken away."""
-    return min(low.power, high.power - (low.power - high.power) / (GROWTH - 1))
-
-
-def _bell_height(low: Band, middle: Band, high: Band, white: float) -> float:
-    """How far the bell through two bands rises above `white`, as far as the others bear it out."""
-    fall = middle.power / high.power
-    steepness = math.log(fall) / (high.position - middle.position)
-    expected = middle.power * math.exp(steepness * (middle.position - low.position))
-    evidence = ramp(fall, *FALL) * ramp(high.power / white / fall, *FURTHER_FALL) * ramp(low.power / expected, *EXCESS)
-    top = min(low.power, expected) * min(math.exp(steepness * low.position), MOST_RISE)
-    return float(evidence) ** 2 * (top - white)
-
-
-def _smoothed(power: Array) -> Array:
-    """Averaged with its neighbours, so that a ceiling does not cut off the upper half of mere scatter."""
-    for _ in range(power.ndim):
-        padded = np.concatenate([power[:1], power, power[-1:]])
-        power = np.moveaxis(padded[:-2] + 2 * power + padded[2:], 0, -1) / 4
-    return power
+def _levels(powers: Array) -> Array:
+    """Each component's noise power in one band, as the calm patches give it and as the calmest do. It is never 0."""
+    by_frequency = quantile(np.swapaxes(powers, 1, 2), 0.5) + 1e-30
+    filled = np.minimum(MOST_PEAKED * quantile(by_frequency, 0.5) / by_frequency.mean(axis=1), 1)
+    by_patch, spread = powers.mean(axis=2, dtype=float), 2 / (9 * powers.shape[2])
+    # Wilson and Hilferty's formula for the quantiles that χ² has by chance.
+    chance = [(1 - spread + NormalDist().inv_cdf(share) * spread**0.5) ** 3 for share in (CALM, CALMEST)]
+    return filled * np.stack([quantile(by_patch, CALM) / chance[0], quantile(by_patch, CALMEST) / chance[1]]) + 1e-30

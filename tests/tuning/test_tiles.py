@@ -5,7 +5,7 @@ import pytest
 
 from tvdd.arrays import box_shape
 from tvdd.model.samples import Samples
-from tvdd.tuning.mosaic import sample_tiles
+from tvdd.tuning.tiles import sample_tiles
 
 
 class Endless:

@@ -1,0 +1,102 @@
+"""A few tiles that stand for an image of any size."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tvdd.arrays import Array, Box, whole
+from tvdd.model.samples import Samples, per_channel
+
+# Pixels in all the tiles of a grey image. Channels share their edges, so n of them get 1/√n of this each.
+PIXELS = 1 << 16
+# Pixels in a tile, by the number of axes. Many small tiles stand for a picture better than a few large ones.
+TILE = {1: 1 << 12, 2: 32**2, 3: 16**3, 4: 8**4}
+# Constant and missing tiles are passed over, until this many times the wanted number have been read.
+PATIENCE = 16
+# From one tile to the next, as shares of each axis. Unrelated irrational numbers never fall into step.
+STRIDES = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 11**0.5 - 3)
+# Leave out this share of the values at each end. An outlier lies this many times the others' span beyond them.
+TAIL, OUTLYING = 0.02, 10
+
+
+class Tiles(NamedTuple):
+    """`values` are shaped (channel, tile, *space), span about 0..1, and are NaN where missing.
+
+    They stand for the intensities ``zero + scale * values``, with a `zero` for each channel.
+    """
+
+    values: Array
+    zero: Array
+    scale: float
+
+    @classmethod
+    def of(cls, samples: Samples) -> "Tiles":
+        """Outliers are pulled in to the ends of the other values' range."""
+        stored = sample_tiles(samples)
+        low, high = np.transpose([_ordinary_range(channel) for channel in stored])
+        span = float((high - low).max()) or 1.0
+        shifted = np.clip(stored - per_channel(low, stored, float), 0, per_channel(high - low, stored, float))
+        return cls((shifted / span).astype(np.float32), low / samples.unit, span / samples.unit)
+
+
+def sample_tiles(samples: Samples) -> Array:
+    """Stored values shaped (channel, tile, *space), with NaN for missing ones. A small image is its own only tile."""
+    pixels = round(PIXELS / math.sqrt(samples.channels))
+    if math.prod(samples.shape) <= pixels:
+        return _read(samples, whole(samples.shape))[:, np.newaxis]
+    span = cube(samples.shape, TILE[long_axes(samples.shape)])
+    wanted = max(1, pixels // math.prod(span))
+    read = (_read(samples, box) for box in _spread(samples.shape, span, PATIENCE * wanted))
+    varied = list(itertools.islice(filter(_varies, read), wanted))
+    return np.stack(varied or [_read(samples, whole(span))], axis=1)
+
+
+def long_axes(shape: Sequence[int]) -> int:
+    return max(1, sum(size > 1 for size in shape))
+
+
+def cube(shape: Sequence[int], pixels: int) -> tuple[int, ...]:
+    """The most even shape of about that many pixels that fits in `shape`."""
+    span, left = list(shape), float(pixels)
+    for done, axis in enumerate(np.argsort(shape, kind="stable")):
+        span[axis] = min(shape[axis], round(left ** (1 / (len(shape) - done))))
+        left /= span[axis]
+    return tuple(span)
+
+
+def quantile(values: Array, share: float) -> Array:
+    """Along the last axis. NumPy's own takes longer to import than this takes to run."""
+    return np.sort(values)[..., int(share * values.shape[-1])]
+
+
+def _read(samples: Samples, box: Box) -> Array:
+    values, missing = samples.read(box)
+    return values.astype(float) if missing is None else np.where(missing, np.nan, values.astype(float))
+
+
+def _spread(shape: Sequence[int], span: Sequence[int], most: int) -> Iterator[Box]:
+    """Boxes of a centred grid, none twice, in an order of which any beginning covers the image evenly."""
+    counts, spare = np.divmod(shape, span)
+    places = (0.5 + np.outer(np.arange(most), STRIDES[: len(shape)])) % 1
+    corners = spare // 2 + (places * counts).astype(int) * span
+    for corner in dict.fromkeys(map(tuple, corners.tolist())):
+        yield tuple(slice(start, start + side) for start, side in zip(corner, span, strict=True))
+
+
+def _varies(tile: Array) -> bool:
+    values = tile.reshape(len(tile), -1)
+    return bool((np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)).any())
+
+
+def _ordinary_range(channel: Array) -> tuple[float, float]:
+    """The least and the greatest value that is neither missing nor an outlier."""
+    values = channel[~np.isnan(channel)]
+    if not values.size:
+        return 0.0, 0.0
+    low, high = quantile(values, TAIL), quantile(values, 1 - TAIL)
+    if reach := OUTLYING * (high - low):
+        values = values[(low - reach <= values) & (values <= high + reach)]
+    return values.min(), values.max()
