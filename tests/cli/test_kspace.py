@@ -120,3 +120,19 @@ def test_bart_slices_take_their_own_maps_or_share_one_set(cli, shared):
     cli(RECOVER, "ksp", "--maps", "maps")
     image = np.fromfile("ksp.recovered.cfl", "<c8").reshape((*SHAPE, 3), order="F")
     np.testing.assert_allclose(np.moveaxis(image, -1, 0), SLICES, atol=0.01)
+
+
+@pytest.mark.parametrize("flags", ["", "--mask lines.npy"])
+def test_zeros_that_were_never_acquired_are_no_data_in_fastmri_files(cli, flags):
+    lines = np.arange(SHAPE[1]) % 5 != 1
+    kspace = fft(SLICES) * lines
+    kspace[:, :7] = kspace[..., -3:] = 0  # An asymmetric echo, and padding.
+    np.save("lines.npy", lines)
+    Path("in").mkdir()
+    with h5py.File("in/file1.h5", "w") as file:
+        file["kspace"], file["mask"] = 1e-4 * kspace, lines
+    cli(f"cs-recover in -o out --dtype float32 --no-log {flags}")
+    with h5py.File("out/file1.h5") as file:  # As fastMRI's evaluation reads it.
+        result = file["reconstruction"][()]
+    assert result.dtype == np.float32
+    np.testing.assert_allclose(1e4 * result, SLICES, atol=0.03)

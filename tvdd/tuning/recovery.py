@@ -7,7 +7,8 @@ from tvdd.model.operators.base import Operator
 
 # On a head scan and an 8-coil brain the error is flat from 0.001 to 0.004, and grows beyond.
 SHARE = 0.0025
-NOISE_SHARE = 0.5
+# α over the noise. On the head scan with noise added, on and off the grid, the best was from 0.1 to 0.5.
+NOISE_SHARE = 0.4
 
 
 def recovery_alpha(operator: Operator, data: Array, sigma: float | None) -> float:
