@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, box_shape, crop
+from tvdd.arrays import Array, Box, box_shape, crop, whole
 from tvdd.model.domain import Patch
 from tvdd.model.extremes import Ordinary, lattice
 from tvdd.model.samples import Reading, Samples
@@ -70,6 +70,12 @@ class Survey:
     @property
     def mean(self) -> Array:
         return np.asarray(self.total / np.maximum(self.known, 1))
+
+
+def surveyed(channels: Array) -> tuple[Samples, Survey]:
+    """An array in memory, with channels first."""
+    samples = Samples(channels, channel_axis=0)
+    return samples, Survey.of(samples, [whole(samples.shape)], in_turn)
 
 
 def _survey_piece(samples: Samples, shape: tuple[int, ...], digest: bool, box: Box) -> Survey:

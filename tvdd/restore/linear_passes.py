@@ -11,7 +11,7 @@ from tvdd.errors import InputError
 from tvdd.model.adaptive import Adaptive
 from tvdd.model.linear import LinearProblem
 from tvdd.model.samples import Samples
-from tvdd.model.survey import Survey, in_turn
+from tvdd.model.survey import surveyed
 from tvdd.options import Settings
 from tvdd.restore.guides import guide_samples
 from tvdd.solvers.dispatch import solve_linear
@@ -36,11 +36,11 @@ def adapted_linear(
     if settings.guide is None:
         drafting = replace(problem, alpha=problem.alpha / recipe.strength)
         image = solve_linear(drafting, replace(settings, tol=DRAFT_TOL), workers).image
-        guide = DRAFT.at(*_surveyed(image))
+        guide = DRAFT.at(*surveyed(image))
     else:
-        guide = GIVEN.at(*_surveyed(_given(settings, problem.operator.shape, scene)))
+        guide = GIVEN.at(*surveyed(_given(settings, problem.operator.shape, scene)))
         image = problem.operator.first_guess(problem.data)
-    corner = recipe.corner * span(*_surveyed(image if scene is None else crop(image, scene.view)))
+    corner = recipe.corner * span(*surveyed(image if scene is None else crop(image, scene.view)))
     return replace(problem, regularizer=Adaptive(problem.regularizer.weights, guide=guide, corner=corner, color=rgb))
 
 
@@ -53,8 +53,3 @@ def _given(settings: Settings, shape: tuple[int, ...], scene: Scene | None) -> A
     stored, missing = samples.read(whole(samples.shape))
     border = [(side.start, size - side.stop) for side, size in zip(view, shape, strict=True)]
     return np.pad(np.where(False if missing is None else missing, np.nan, stored), [(0, 0), *border], "symmetric")
-
-
-def _surveyed(channels: Array) -> tuple[Samples, Survey]:
-    samples = Samples(channels, channel_axis=0)
-    return samples, Survey.of(samples, [whole(samples.shape)], in_turn)

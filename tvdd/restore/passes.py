@@ -18,7 +18,7 @@ from tvdd.options import Settings
 from tvdd.restore.guides import guide_samples
 from tvdd.restore.striped import INPAINTING_SECOND_ORDER, as_fill, solve_striped, survey_of
 from tvdd.result import Result
-from tvdd.tuning.adaptive import DRAFT, DRAFT_TOL, GIVEN, IMPULSES, adapted, noisy_guide, strength
+from tvdd.tuning.adaptive import DRAFT, DRAFT_TOL, GIVEN, IMPULSES, adapted, impulse_draft, noisy_guide
 from tvdd.tuning.color import is_rgb
 
 # Adaptive fills after the TGV one, and before the last pass. The first two gain 0.4 and 0.15 dB, a third 0.05.
@@ -57,4 +57,4 @@ def _first_draft(problem: PointwiseProblem, rgb: bool) -> PointwiseProblem | Non
     if problem.survey.filled:
         tgv = Regularizer(problem.regularizer.weights, second_order=INPAINTING_SECOND_ORDER)
         return as_fill(replace(problem, regularizer=tgv))
-    return replace(problem, alpha=problem.alpha / strength(problem, rgb)) if problem.fidelity == ABSOLUTE else None
+    return impulse_draft(problem, rgb) if problem.fidelity == ABSOLUTE else None

@@ -13,6 +13,7 @@ from tvdd.kernels.metric import COLORS
 from tvdd.model.adaptive import Adaptive
 from tvdd.model.guide import Guide
 from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Settings
@@ -84,6 +85,13 @@ def adapted(problem: PointwiseProblem, rgb: bool, guide: Guide | None = None) ->
     guide = guide or noisy_guide(problem, problem.samples, problem.survey, rgb)
     regularizer = Adaptive(problem.regularizer.weights, guide=guide, corner=_corner(problem), color=rgb)
     return replace(problem, regularizer=regularizer)
+
+
+def impulse_draft(problem: PointwiseProblem, rgb: bool) -> PointwiseProblem:
+    """The problem with TV, whose result shows the edges without the impulses."""
+    return replace(
+        problem, regularizer=Regularizer(problem.regularizer.weights), alpha=problem.alpha / strength(problem, rgb)
+    )
 
 
 def _corner(problem: PointwiseProblem) -> float:

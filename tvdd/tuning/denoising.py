@@ -14,8 +14,12 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.kernels.grid import ABSOLUTE, KULLBACK_LEIBLER
+from tvdd.model.adaptive import Adaptive
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.samples import per_channel
+from tvdd.options import Settings
+from tvdd.tuning.adaptive import adapted, strength
+from tvdd.tuning.color import is_rgb
 from tvdd.tuning.mosaic import Mosaic
 from tvdd.tuning.noise import NoiseLevel, NoiseModel
 from tvdd.tuning.photons import Photons, photon_noise
@@ -62,7 +66,7 @@ def tune(problem: PointwiseProblem, sigma: float | None = None, offset: float | 
     model = NoiseModel.fit(tiles, counts) if sigma is None else NoiseModel.white(tiles, sigma)
     if model.level.sigma < LEAST_NOISE * tiles.scale:
         return Choice(0.0, model.level)
-    start = START * math.hypot(*model.level.sigmas) / tiles.scale
+    start = START * _strength(problem) * math.hypot(*model.level.sigmas) / tiles.scale
     if counts:
         if offset is None:
             # Values below the offset all come back equal, which only the caller may ask for.
@@ -71,6 +75,20 @@ def tune(problem: PointwiseProblem, sigma: float | None = None, offset: float | 
     mosaic = Mosaic(problem, tiles.values)
     risk = _stein_risk(mosaic, model.simulate(mosaic.trial_shape, rng))
     return Choice(tiles.scale * _least(risk, start), model.level)
+
+
+def tune_adaptive(problem: PointwiseProblem, settings: Settings, sigma: float | None, offset: float | None) -> Choice:
+    """`problem` has plain TV. The mosaic has no part of a given guide, so then α is a multiple of TV's."""
+    rgb = is_rgb(problem.samples, settings.rgb)
+    if settings.guide is None:
+        return tune(adapted(problem, rgb), sigma, offset)
+    choice = tune(problem, sigma, offset)
+    return choice._replace(alpha=choice.alpha * strength(problem, rgb, guided=True))
+
+
+def _strength(problem: PointwiseProblem) -> float:
+    """About how many times TV's α suits the problem's regulariser."""
+    return strength(problem, problem.regularizer.color) if isinstance(problem.regularizer, Adaptive) else 1.0
 
 
 def _poisson_radius(
@@ -86,7 +104,7 @@ def _poisson_radius(
 
 def _impulse_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
     """A strong α takes fine detail for impulses, so the α that follows from it is put to the same test."""
-    radius = PILOT_RADIUS * math.sqrt(len(mosaic.tiles))
+    radius = PILOT_RADIUS * _strength(mosaic.problem) * math.sqrt(len(mosaic.tiles))
     order = rng.permutation(mosaic.tiles[0].size)
     for _ in range(2):
         radius = _least(_rehearsal_risk(mosaic, radius, order), radius / IMPULSE_STEP, step=IMPULSE_STEP)

@@ -7,11 +7,13 @@ import numpy as np
 
 from tvdd.arrays import Array, whole
 from tvdd.engines.workers import open_workers
+from tvdd.kernels.grid import ABSOLUTE
+from tvdd.model.adaptive import Adaptive
 from tvdd.model.pointwise import PointwiseProblem
-from tvdd.model.samples import Samples
-from tvdd.model.survey import Survey, in_turn
+from tvdd.model.survey import surveyed
 from tvdd.options import Settings
 from tvdd.solvers.dispatch import solve_pointwise
+from tvdd.tuning.adaptive import IMPULSES, adapted, impulse_draft
 from tvdd.tuning.tiles import long_axes
 
 # The samples this close to a cut miss their neighbours, and are not scored.
@@ -39,13 +41,13 @@ class Mosaic:
         """Solve the problem with α = `radius` for other tiles, joined along their longest axis."""
         axis = int(np.argmax(tiles.shape[2:])) + 1
         lined_up = np.moveaxis(tiles, 1, axis)
-        samples = Samples(lined_up.reshape(*lined_up.shape[:axis], -1, *lined_up.shape[axis + 2 :]), channel_axis=0)
+        samples, survey = surveyed(lined_up.reshape(*lined_up.shape[:axis], -1, *lined_up.shape[axis + 2 :]))
         region = whole(samples.shape)
-        survey = Survey.of(samples, [region], in_turn)
         trial = dataclasses.replace(self.problem, samples=samples, survey=survey, region=region, alpha=radius)
-        with open_workers(TRIAL) as workers:
-            restored = solve_pointwise(trial, TRIAL, workers).image
-        return np.moveaxis(restored.reshape(lined_up.shape), axis, 1)
+        if isinstance(trial.regularizer, Adaptive):  # Its guide and its constants follow the data and α.
+            rgb, impulses = trial.regularizer.color, trial.fidelity == ABSOLUTE
+            trial = adapted(trial, rgb, IMPULSES.at(*surveyed(_solve(impulse_draft(trial, rgb)))) if impulses else None)
+        return np.moveaxis(_solve(trial).reshape(lined_up.shape), axis, 1)
 
     def mean_product(self, first: Array, second: Array) -> float:
         """The mean of ``first * second`` away from the cuts. Missing values count as 0."""
@@ -57,3 +59,8 @@ class Mosaic:
         ]
         products = (first * second)[(..., *inner)]
         return float(np.nansum(products, dtype=float)) / products.size
+
+
+def _solve(trial: PointwiseProblem) -> Array:
+    with open_workers(TRIAL) as workers:
+        return solve_pointwise(trial, TRIAL, workers).image
