@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import tvdd
 from tvdd.errors import InputError, import_extra
 from tvdd.observer import report_progress
 
 CONNECT_SECONDS = 5
 WORKER_SECONDS = 60
+VERSION = "tvdd:__version__"
 
 
 @contextmanager
@@ -78,10 +78,11 @@ def _reach(distributed: Any, address: str) -> Any:
 
 def _check_installed(who: str, ask: Callable[..., Iterable[str]]) -> None:
     """Dask unpickles tasks on the scheduler too."""
+    ours = pkgutil.resolve_name(VERSION)
     try:
-        others = set(ask(pkgutil.resolve_name, "tvdd:__version__")) - {tvdd.__version__}
+        others = set(ask(pkgutil.resolve_name, VERSION)) - {ours}
     except ImportError:
         others = {""}
     if others:
         has = f"has tvdd {other}" if (other := others.pop()) else "cannot import tvdd"
-        raise InputError(f"{who} {has}: install tvdd {tvdd.__version__} on the scheduler and on every worker")
+        raise InputError(f"{who} {has}: install tvdd {ours} on the scheduler and on every worker")
