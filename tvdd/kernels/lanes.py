@@ -7,6 +7,8 @@ LLVM maps the type to the registers that the processor has. Nothing here checks 
 These are declarations, for kernels only. `native/intrinsics.py` has their code.
 """
 
+# mypy: disable-error-code="empty-body"
+
 from typing import Any
 
 from tvdd.arrays import Array

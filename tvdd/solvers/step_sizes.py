@@ -136,14 +136,14 @@ def _steps(problem: PointwiseProblem, taus: Array) -> Array:
     tau, following = taus[:-1], taus[1:]
     slope_tau = SLOPE_STEP / (problem.regularizer.second_order or 1) * tau
     sigma, curvature_sigma = _dual_steps(problem, following, slope_tau)
-    return _rows(problem, Step(tau, sigma, following / tau, OVERSHOOT, 1 / (1 + tau), slope_tau, curvature_sigma))
+    return _rows(problem, tau, sigma, following / tau, OVERSHOOT, 1 / (1 + tau), slope_tau, curvature_sigma)
 
 
 def _repairs(problem: PointwiseProblem, count: int) -> Array:
     """The first has no momentum, as what it would go on from is no part of the state."""
     momentum = REPAIR_MOMENTUM * (np.arange(count) > 0)
     sigma, curvature_sigma = _dual_steps(problem, 0.0, 1.0)
-    return _rows(problem, Step(0.0, sigma, momentum, REPAIR_OVERSHOOT, 1.0, REPAIR_STEP, curvature_sigma))
+    return _rows(problem, 0.0, sigma, momentum, REPAIR_OVERSHOOT, 1.0, REPAIR_STEP, curvature_sigma)
 
 
 def _dual_steps(problem: PointwiseProblem, tau: Any, slope_tau: Any) -> tuple[Any, Any]:
@@ -155,8 +155,8 @@ def _dual_steps(problem: PointwiseProblem, tau: Any, slope_tau: Any) -> tuple[An
     return 1 / (squared_norm * tau + (1 + odds) * slope_tau), odds / (1 + odds) / (squared_norm * slope_tau)
 
 
-def _rows(problem: PointwiseProblem, columns: Step) -> Array:
-    """The last step is not over-relaxed, to leave the dual feasible."""
+def _rows(problem: PointwiseProblem, *columns: Array | float) -> Array:
+    """From the fields of `Step`. The last step is not over-relaxed, to leave the dual feasible."""
     steps = np.stack(np.broadcast_arrays(*columns), axis=1).astype(problem.dtype)
     steps[-1:, Step._fields.index("overshoot")] = 0
     return steps
