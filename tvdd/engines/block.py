@@ -35,8 +35,8 @@ def block_bytes(problem: PointwiseProblem, shape: tuple[int, ...]) -> int:
 class Block:
     """The iterate on `window`, at the starting point. Sums count the samples in `owned` alone.
 
-    `data`, `image`, `dual` and `state` are views with the spatial axes last. `state` is all that one step
-    hands to the next, and begins with the image's channels. Set `limits` to keep each of those within a range.
+    `data`, `image`, `dual`, TGV's `slopes` and `state` are views with the spatial axes last. `state` is all that one
+    step hands to the next, and begins with the image's channels. Set `limits` to keep each of those within a range.
     """
 
     def __init__(self, problem: PointwiseProblem, owned: Box, window: Box) -> None:
@@ -54,6 +54,8 @@ class Block:
         self._metric = self._load_metric(views, grid.IMAGE * channels + state_rows)
         duals = self.state[channels * (1 if self._metric is None else 1 + len(shape)) :]
         self.dual = duals[: len(shape) * channels].reshape(len(shape), channels, *shape)
+        slopes = 0 if problem.regularizer.second_order is None else len(shape)
+        self.slopes = duals[len(shape) * channels :][: slopes * channels].reshape(slopes, channels, *shape)
 
         confined = self._metric is not None and not problem.strongly_convex
         ends = problem.ends
@@ -92,8 +94,9 @@ class Block:
         return Assessment(self.measure(), None if self.problem.detail is None else self.measure_detail())
 
     def magnify(self, factor: float) -> None:
-        """Multiply the image, and Huber's corner with it."""
+        """Multiply the image, and with it TGV's slopes and Huber's corner."""
         self.image *= factor
+        self.slopes *= factor
         if self._metric is not None:
             self._metric = self._metric._replace(corner=self.problem.dtype.type(factor * self._metric.corner))
 

@@ -42,12 +42,15 @@ def lower_bound(problem: LinearProblem, dual: Array, field: Array, slack: Array 
     return problem.fidelity.bound(dual, problem.data, most, linear, regularizer.dual_cost(field, alpha))
 
 
-def estimated_minimum(problem: LinearProblem, image: Array, dual: Array, field: Array, slack: Array | None) -> float:
-    """The same formula unscaled, less the size of what mending p adds to ⟨p, ∇u⟩. Not certain."""
+def estimated_minimum(
+    problem: LinearProblem, image: Array, dual: Array, field: Array, slack: Array | None, gentle: Array
+) -> float:
+    """The same formula unscaled, less what mending p may add to ⟨p, ∇u⟩ if u were steeper by `gentle`. Not certain."""
     regularizer, linear = problem.regularizer, 0.0
     source = problem.operator.adjoint(dual) - regularizer.divergence(field)
     if slack is not None and problem.floor is not None:
         source -= slack
         linear = -2 * float(problem.floor @ slack.reshape(len(slack), -1).sum(axis=1, dtype=float))
-    mismatch = np.abs(regularizer.with_divergence(source) * regularizer.gradient(image)).sum()
-    return problem.fidelity.bound(dual, problem.data, 1.0, linear, 0.0) - 2 * float(mismatch)
+    steepness = np.abs(regularizer.gradient(image)) + gentle.reshape(-1, *[1] * image.ndim)
+    mismatch = inner(np.abs(regularizer.with_divergence(source)), steepness)
+    return problem.fidelity.bound(dual, problem.data, 1.0, linear, 0.0) - 2 * mismatch

@@ -17,6 +17,7 @@ from tvdd.kernels.grid import ABSOLUTE, FIXED, KULLBACK_LEIBLER, SQUARED
 from tvdd.model.adaptive import Adaptive
 from tvdd.model.energy import Energy
 from tvdd.model.pointwise import PointwiseProblem
+from tvdd.model.regularizer import Regularizer
 from tvdd.model.survey import Map
 
 # With a smaller α than this, in the scaled problem, an image that comes out flat does so in few steps anyway.
@@ -49,11 +50,7 @@ class Flat:
     @property
     def proven(self) -> bool:
         """Whether α is large enough for the running sums, which cannot cross a part that is left out."""
-        regularizer, shape = self.problem.regularizer, self.problem.samples.shape
-        sides = [size / weight for size, weight in zip(shape, regularizer.weights, strict=True) if size > 1]
-        length = math.hypot(*sides) / 2
-        if regularizer.second_order is not None:
-            length *= max(length / (2 * regularizer.second_order), 2 * len(sides))
+        length = running_length(self.problem.regularizer, self.problem.samples.shape)
         return not self.problem.survey.cut and self.problem.radius >= length * self.pull
 
     def energy(self, lower_bound: float | None = None) -> Energy:
@@ -78,6 +75,15 @@ class Flat:
             divergence = float(residual.sum() + (counts * np.log(counts / mean)).sum())
             return divergence, largest / (2 * np.maximum(self.coefficients[:, 0], np.finfo(float).tiny))
         return float(np.square(residual).sum()), largest
+
+
+def running_length(regularizer: Regularizer, shape: tuple[int, ...]) -> float:
+    """The α that the running sums need, for each unit of max |r|."""
+    sides = [size / weight for size, weight in zip(shape, regularizer.weights, strict=True) if size > 1]
+    length = math.hypot(*sides) / 2
+    if regularizer.second_order is not None:
+        length *= max(length / (2 * regularizer.second_order), 2 * len(sides))
+    return length
 
 
 def _read(problem: PointwiseProblem, box: Box) -> tuple[Array, Array]:

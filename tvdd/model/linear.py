@@ -46,16 +46,12 @@ class LinearProblem:
         """The nearest image that is allowed."""
         return image if self.floor is None else np.maximum(image, per_channel(self.floor, image, image.dtype))
 
-    def best_levels(self) -> Array:
-        """The value of each channel in the constant image that fits the data best."""
-        fits = [inner(self.data, constant.seen) * constant.levels for constant in self.operator.constants]
-        levels = sum(fits, np.zeros(self.operator.channels))
-        return levels if self.floor is None else np.maximum(levels, self.floor)
+    def less(self, flat: Array, seen: Array) -> "LinearProblem":
+        """The problem for u less an image that costs the regulariser nothing, and that T makes `seen` of.
 
-    def less(self, levels: Array) -> "LinearProblem":
-        """The problem for u less a constant image. The fidelity must be the squared error."""
-        seen = self.operator.of_constant(levels)
-        floor = None if self.floor is None else self.floor - levels
+        The fidelity must be the squared error. With a floor, the image must be constant.
+        """
+        floor = None if self.floor is None else self.floor - flat.reshape(len(flat), -1)[:, 0]
         return dataclasses.replace(self, data=self.data - seen, floor=floor, removed=math.sqrt(inner(seen, seen)))
 
     def divided(self, scale: float) -> "LinearProblem":

@@ -14,7 +14,7 @@ from tvdd.arrays import Array
 from tvdd.model.fidelity import inner
 from tvdd.model.linear import LinearProblem
 from tvdd.model.samples import per_channel
-from tvdd.solvers.smoothing import Smoother
+from tvdd.solvers.iteration import Iteration
 
 # Chosen by the gap that they leave on a blurred photograph, a stack of cells and an 8-coil scan.
 FIRST_SMOOTHING, GROWTH = 2.0, 2.6  # τα for an image of unit range, and its factor from round to round.
@@ -40,15 +40,17 @@ class _Direction(NamedTuple):
     force: Array
 
 
-def repaired(problem: LinearProblem, smoother: Smoother, image: Array, dual: Array, tol: float, effort: int) -> Duals:
-    """From y and the smoother's p, in the image's precision. `effort` multiplies the steps of a round."""
+def repaired(iteration: Iteration, tol: float) -> Duals:
+    """In the iteration's precision. The iteration itself is left as it was."""
+    problem, smoother, image, effort = iteration.problem, iteration.smoother, iteration.image, iteration.effort
+    given = iteration.data.dual()
     operator, alpha, ceiling = problem.operator, problem.alpha, problem.fidelity.ceiling
-    dual, given = dual.astype(np.result_type(image, np.complex64) if dual.dtype.kind == "c" else image.dtype), dual
+    dual = given.astype(np.result_type(image, np.complex64) if given.dtype.kind == "c" else image.dtype)
     # In single precision, an approximate transform is good enough for the changes of y, but not for all of it.
     force, direction = operator.adjoint(given if operator.error else dual).astype(image.dtype, copy=False), None
     with smoother.detour():
         for turn in range(ROUNDS):
-            tau = FIRST_SMOOTHING * GROWTH**turn / alpha
+            tau = FIRST_SMOOTHING * iteration.span * GROWTH**turn / alpha
             smoother.step(image, force, tau, effort * STEPS, STEP_SIZE / math.sqrt(effort))
             divergence = alpha * problem.regularizer.divergence(smoother.field())
             mismatch = divergence - force

@@ -61,6 +61,14 @@ class Smoother:
     def measure(self) -> Sums:
         return self._engine.measure()
 
+    def unbalanced_slopes(self, gentle: Array) -> float:
+        """Σ (|v| + gentle)·|p + div q| / α, for TGV. `gentle` has a slope for each axis."""
+        with self.detour():
+            for block in self._engine.blocks:
+                for slopes, more in zip(block.slopes, gentle / self.unit, strict=True):
+                    slopes[...] = np.abs(slopes) + more
+            return self.measure().residual * self.unit
+
     @contextlib.contextmanager
     def detour(self) -> Iterator[None]:
         """Forget the steps that are taken within."""
