@@ -172,6 +172,12 @@ def test_an_outlier_beyond_double_precision_hides_nothing(shape):
     np.testing.assert_allclose(results[1].image.flat[1:], results[0].image.flat[1:], atol=5e-3)
 
 
+def test_ripples_on_an_extreme_plateau_do_not_hold_the_run_up():
+    """Counts are held less firmly the larger they are."""
+    image = np.where(np.indices((64, 64))[1] < 12, 65535, blocky((64, 64)).clip(0.01))
+    assert tvdd.denoise(image, 0.15, noise="poisson", max_iter=4000).converged
+
+
 def test_a_tail_without_a_jump_is_extreme_too():
     clean = blocky((70, 90), noise=0)
     noise = 0.02 * np.random.default_rng(1).standard_cauchy(clean.shape)

@@ -85,9 +85,11 @@ class Block:
         return Sums.total(lanes.T.tolist())
 
     def measure_detail(self) -> Detail:
-        assert self.problem.detail is not None
-        lanes = np.empty((len(Detail._fields), LANES))
-        measure_detail(self._grid, self._beta, self._metric, self.limits, lanes, self.problem.detail / 2)
+        problem, lanes = self.problem, np.empty((len(Detail._fields), LANES))
+        assert problem.detail is not None
+        assert problem.survey.ordinary is not None
+        level = float(np.abs(problem.scaled(problem.survey.ordinary.centre[:, np.newaxis])).max())
+        measure_detail(self._grid, self._beta, self._metric, self.limits, lanes, problem.detail / 2, level)
         return Detail.total(lanes.T.tolist())
 
     def assess(self) -> Assessment:

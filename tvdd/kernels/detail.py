@@ -99,11 +99,24 @@ def _gain(grid: Grid, limits: Array | None, channel: int, at: int, reach: float)
     return where(known, saved, 0) + 2 * (best - value) * d
 
 
+@inlined
+def _extremity(grid: Grid, at: int) -> Lanes:
+    """The largest size that a value has both in the data and in the image."""
+    largest = like(grid.fields, 0)
+    for channel in range(len(grid.low)):
+        value, datum = read(grid, IMAGE, channel, at), read(grid, DATA, channel, at)
+        largest = maximum(largest, where(is_known(datum), minimum(absolute(value), absolute(datum)), 0))
+    return largest
+
+
 @kernel
 def measure_detail(
-    grid: Grid, beta: float | None, metric: Metric | None, limits: Array | None, out: Array, reach: float
+    grid: Grid, beta: float | None, metric: Metric | None, limits: Array | None, out: Array, reach: float, level: float
 ) -> None:
-    """Fill the rows of `out` with the fields of `Detail`, as `sums.measure` does. The block is in double precision."""
+    """Fill the rows of `out` with the fields of `Detail`, as `sums.measure` does. The block is in double precision.
+
+    `level` is the size of the ordinary values' centre. Pixels that are far beyond it are left to the whole gap.
+    """
     energy = misaligned = unbalanced = strain = like(out, 0)
     cap = reach / CAP
     worst_fit = cap * cap if grid.fidelity == SQUARED else cap
@@ -113,7 +126,8 @@ def measure_detail(
         slack = grid.alpha * length - _pairing(grid, at, beta)
         if metric is not None:
             slack += metric.corner / (2 * grid.alpha) * dual_squares
-        misaligned += where(owned, 2 * slack * cap / maximum(length, cap), 0)
+        ordinary = owned & (_extremity(grid, at) < level + OUTSIZE * reach)
+        misaligned += where(ordinary, 2 * slack * cap / maximum(length, cap), 0)
         energy += where(owned, 2 * grid.alpha * _capped(length, cap), 0)
         for channel in range(len(grid.low)):
             value, datum = read(grid, IMAGE, channel, at), read(grid, DATA, channel, at)
@@ -122,6 +136,6 @@ def measure_detail(
             if beta is not None:
                 gain += _slope_gain(grid, channel, at, cap)
             gain = where(owned & (absolute(value) < FAR * reach), gain, 0)
-            unbalanced, strain = unbalanced + gain, maximum(strain, gain)
+            unbalanced, strain = unbalanced + where(ordinary, gain, 0), maximum(strain, gain)
     for index, total in enumerate((energy, misaligned, unbalanced, strain)):
         store(out, index, 0, total)

@@ -15,6 +15,8 @@ from tvdd.model.pointwise import PointwiseProblem
 SOON = 1.25
 # If the detail's gap is not met either, it waits this many times as long, and that many steps more.
 LATE, FIRST_LATE = 2, 1000
+# From this τα on, in ordinary spans, the iterate's ripples pass the cap, and the misaligned part shows too little.
+SATURATING_STEP = 0.15
 
 
 @dataclass
@@ -30,8 +32,8 @@ class Excursions:
 
     def parts(self, problem: PointwiseProblem, detail: Detail, tau: float) -> tuple[float, float]:
         """The misaligned and the unbalanced part of the gap, for τ to balance. One is 0 if τ must rise or fall."""
-        # So large a step leaves the detail no digits, and it then looks strained.
-        coarse = tau * problem.radius > FAR * (problem.detail or 1)
+        size = tau * problem.radius / (problem.detail or 1)
+        coarse = size > FAR  # So large a step leaves the detail no digits, and it then looks strained.
         if self.away or (problem.strained(detail) and not coarse):
             return 0, 1
-        return (1, 0) if coarse else (detail.misaligned, detail.unbalanced)
+        return (1, 0) if coarse else (detail.misaligned * max(1, size / SATURATING_STEP), detail.unbalanced)
