@@ -155,11 +155,15 @@ def denoising_tol(regularizer: object) -> float:
     return Settings.tol if regularizer == "tgv" else 1e-4
 
 
-def check_noise(noise: str, method: str, automatic: bool, sigma: object) -> None:
+def check_noise(noise: str, method: str, automatic: bool, sigma: object, offset: object = None) -> None:
     """Refuse the combinations that denoising does not support. `automatic` says whether α is."""
     check_choice("noise", noise, Noise)
     if sigma is not None and not (automatic and noise == "gaussian"):
         raise InputError("`sigma` only guides `alpha` auto with `noise` gaussian: leave it out")
+    if offset is not None and noise != "poisson":
+        raise InputError("`offset` is only for `noise` poisson: leave it out")
+    if offset is not None and (isinstance(offset, bool) or not isinstance(offset, Real) or not math.isfinite(offset)):
+        raise InputError(f"`offset` must be a finite number, not {offset!r}")
     if noise != "gaussian" and method != "primal-dual":
         raise InputError(f"`method` {method} does not support `noise` {noise}: use primal-dual")
 

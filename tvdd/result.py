@@ -42,6 +42,12 @@ class Result:
         One record per row of the energy log. The last one describes `image`.
     alphas
         With `slice_axis`, the α of each slice, the last axis counting fastest. Otherwise empty.
+    sigma
+        The noise's standard deviation, over all pixels and channels, that automatic α went by. None if α was given,
+        or for impulses. With `slice_axis`, the median.
+    gain, offset
+        With Poisson noise and automatic α, the noise's variance is ``gain * (intensity - offset)``. Otherwise None.
+        With `slice_axis`, the medians.
     """
 
     image: Array = field(repr=False)
@@ -50,6 +56,9 @@ class Result:
     status: Status
     history: tuple[Record, ...] = field(repr=False)
     alphas: tuple[float, ...] = field(default=(), repr=False)
+    sigma: float | None = None
+    gain: float | None = None
+    offset: float | None = None
 
     @property
     def energy(self) -> float:

@@ -81,6 +81,9 @@ def denoise(
     sigma: Annotated[
         str | None, flag(MODEL, "S", "The noise's standard deviation, with white as 1, if it is known.")
     ] = None,
+    offset: Annotated[
+        float | None, flag(MODEL, "LEVEL", "With poisson, the value that counts as no light, with white as 1.")
+    ] = None,
     files: Files,
     layout: Layout,
     solver: Solver,
@@ -90,10 +93,10 @@ def denoise(
     weight = parse_alpha(alpha, zero=True)
     deviation = None if sigma is None else parse_number("sigma", sigma)
     with as_usage():
-        check_noise(noise, solver.method, weight == "auto", sigma)
+        check_noise(noise, solver.method, weight == "auto", sigma, offset)
     from tvdd.batch.tasks.denoise import Denoise
 
-    return _restore(Denoise(*layout.fields, weight, noise, deviation), files, solver, reports)
+    return _restore(Denoise(*layout.fields, weight, noise, deviation, offset), files, solver, reports)
 
 
 @command(app, "tvdd inpaint sample_data/scratched.png --mask sample_data/scratched_mask.png -o out/inpainted.png")

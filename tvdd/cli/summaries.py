@@ -11,7 +11,7 @@ from tvdd.result import Result
 
 
 def summary(job: Job, outcome: Outcome, result: Result, method: Method) -> str:
-    facts = [_alpha(result), counted(result.iterations, "iteration"), gap_text(result.gap)]
+    facts = [_alpha(result), *_noise(result), counted(result.iterations, "iteration"), gap_text(result.gap)]
     if result.converged and result.gap == 1:
         facts[-1] = "energy 0 to within rounding"
     if outcome.slices > 1:
@@ -46,15 +46,23 @@ def _alpha(result: Result) -> str:
     return "α " + " to ".join(dict.fromkeys(f"{alpha:.3g}" for alpha in (min(alphas), max(alphas))))
 
 
+def _noise(result: Result) -> list[str]:
+    """What was measured, in the units of `sigma` and `offset`."""
+    measured = {"noise": result.sigma, "gain": result.gain, "offset": result.offset}
+    return [f"{name} {value:.3g}" for name, value in measured.items() if value is not None]
+
+
 def as_json(job: Job, outcome: Outcome) -> dict[str, Any]:
     if outcome.error:
         return {"input": job.name, "error": outcome.error}
     facts: dict[str, Any] = {"input": job.name, "output": str(job.writes["output"])}
     if outcome.result is None:
         return facts | {"skipped": True}
-    for name in ("alpha", "energy", "lower_bound", "gap", "converged", "status", "iterations"):
+    for name in ("alpha", "sigma", "energy", "lower_bound", "gap", "converged", "status", "iterations"):
         facts[name] = getattr(outcome.result, name)
     facts["seconds"] = outcome.seconds
+    if outcome.result.offset is not None:
+        facts |= {"gain": outcome.result.gain, "offset": outcome.result.offset}
     if outcome.slices > 1:
         facts |= {"slices": outcome.slices, "alphas": outcome.result.alphas}
     if outcome.scores:

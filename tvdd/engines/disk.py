@@ -98,6 +98,8 @@ def describe(problem: PointwiseProblem, settings: Settings) -> list[Any]:
     model = [region, problem.alpha, problem.fidelity, penalty]
     if problem.detail is not None:  # Its state is shifted by another centre.
         model.append("extremes")
+    if problem.floor:
+        model.append(problem.floor)
     return [data, model, problem.dtype.str, float(settings.tol), [settings.max_iter, settings.overlap]]
 
 

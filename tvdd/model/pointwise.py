@@ -57,6 +57,7 @@ class PointwiseProblem:
     fidelity: int = SQUARED
     dtype: np.dtype[Any] = np.dtype(np.float32)  # noqa: RUF009
     rim: Array | None = None  # See `holes.rim`.
+    floor: float = 0.0  # The intensity that the Poisson fidelity counts from. No value is below it.
 
     @staticmethod
     def memory_need(shape: tuple[int, ...], channels: int, settings: Settings) -> int:
@@ -68,8 +69,9 @@ class PointwiseProblem:
     def _frame(self) -> tuple[Array, float]:
         """The stored values that become 0, per channel, and the stored step that becomes 1."""
         low, high = self.survey.low, self.survey.high
-        if self.fidelity == KULLBACK_LEIBLER:  # Counts cannot be shifted.
-            return np.zeros(len(low), self.samples.result_type), float(high.max()) or 1.0
+        if self.fidelity == KULLBACK_LEIBLER:
+            zero = self.floor * self.samples.unit
+            return np.full(len(low), zero, self.samples.result_type), float(high.max()) - zero or 1.0
         centre = low / 2 + high / 2 if self._drowned is None else self._drowned.centre
         return centre.astype(self.samples.result_type).real, float((high - low).max()) or 1.0
 
@@ -122,6 +124,8 @@ class PointwiseProblem:
         with np.errstate(all="ignore"):  # What lies under a mask may be anything.
             shifted = np.subtract(stored, per_channel(centre, stored, exact), dtype=exact)
             np.divide(shifted, step, out=out)
+            if self.fidelity == KULLBACK_LEIBLER:  # The floor may be rounded up.
+                np.maximum(out, 0, out=out)
 
     def scaled(self, stored: Array) -> Array:
         """The same, into a new array."""

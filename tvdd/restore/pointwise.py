@@ -19,15 +19,15 @@ from tvdd.model.regularizer import Regularizer
 from tvdd.model.survey import Survey
 from tvdd.options import Noise, Options, Settings, check_noise, check_number, denoising_tol
 from tvdd.restore.arguments import given_alpha, image_samples, readable
+from tvdd.restore.noise import automatic_choice, check_counts, with_measurements
 from tvdd.restore.passes import solve_adaptive
 from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take
 from tvdd.restore.striped import INPAINTING_SECOND_ORDER, as_fill, check_range, solve_striped, survey_of
 from tvdd.restore.unchanged import unchanged
 from tvdd.restore.units import check_strength
 from tvdd.result import Result
-from tvdd.tuning.adaptive import strength
-from tvdd.tuning.color import is_rgb
-from tvdd.tuning.denoising import denoising_alpha
+from tvdd.tuning.denoising import Choice
+from tvdd.tuning.photons import counting_floor
 
 FIDELITIES = {"gaussian": SQUARED, "impulse": ABSOLUTE, "poisson": KULLBACK_LEIBLER}
 # TGV's second-order weight, relative to its first-order one.
@@ -44,6 +44,7 @@ def denoise(
     slice_axis: SliceAxis = None,
     noise: Noise = "gaussian",
     sigma: float | None = None,
+    offset: float | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Remove noise, by minimising ``fidelity(u, image) + 2α·TV(u)``.
@@ -66,6 +67,9 @@ def denoise(
         and the Kullback–Leibler divergence for ``"poisson"``.
     sigma
         The standard deviation of Gaussian noise, for ``"auto"`` to use in place of its estimate.
+    offset
+        For ``"poisson"``, the intensity that stands for no light. ``"auto"`` finds it. With a given α and no offset,
+        the values are taken as plain counts.
     **options
         See `Options`. `tol` is 1e-4 by default, and 1e-3 with TGV.
 
@@ -76,11 +80,12 @@ def denoise(
     """
     settings = Settings.of(options, tol=denoising_tol(options.get("regularizer")))
     chosen = given_alpha(alpha)
-    check_noise(noise, settings.method, chosen is None, sigma)
+    check_noise(noise, settings.method, chosen is None, sigma, offset)
     sigma = None if sigma is None else check_number("sigma", sigma)
     if slice_axis is not None:
         stack = Stack.like(image := readable(image, "image", masked=True), channel_axis, slice_axis, settings.out)
-        one = partial(denoise, alpha=alpha, channel_axis=stack.slice_channel_axis, noise=noise, sigma=sigma)
+        one = partial(denoise, alpha=alpha, channel_axis=stack.slice_channel_axis, noise=noise)
+        one = partial(one, sigma=sigma, offset=offset)
         return _masked_like(image, _in_slices(stack, lambda take: partial(one, take(image)), options), settings)
     samples = image_samples(image, channel_axis, settings)
     regularizer = Regularizer.of(settings, len(samples.shape), DENOISING_SECOND_ORDER)
@@ -93,18 +98,21 @@ def denoise(
         if not survey.known.any():
             warn("every value is NaN or marked as no data, so there is nothing to denoise")
             chosen = 0.0
-        if noise == "poisson" and (samples.array.dtype.kind == "c" or survey.low.min() < 0):
-            raise InputError("`noise` poisson needs counts, but the image has negative or complex values")
         problem = PointwiseProblem(samples, survey, region, chosen or 1.0, regularizer, FIDELITIES[noise])
+        if noise == "poisson":
+            check_counts(problem, offset, automatic=alpha == "auto")
         if chosen != 0:
             check_range(survey)
         if chosen or sigma:
             check_strength(problem, sigma)
-        if chosen is None:
-            chosen = _automatic_alpha(problem, sigma, settings)
-        if chosen == 0:
-            return _masked_like(image, unchanged(problem, 0.0, settings, workers), settings)
-        return _masked_like(image, _solve(replace(problem, alpha=chosen), settings, workers), settings)
+        choice = automatic_choice(problem, settings, sigma, offset) if chosen is None else Choice(chosen)
+        if (offset := choice.photons.offset if choice.photons else offset) is not None:
+            problem = replace(problem, floor=counting_floor(problem, offset))
+        if choice.alpha == 0:
+            result = unchanged(problem, 0.0, settings, workers)
+        else:
+            result = _solve(replace(problem, alpha=choice.alpha), settings, workers)
+        return _masked_like(image, with_measurements(result, choice), settings)
 
 
 def inpaint(
@@ -158,21 +166,15 @@ def inpaint(
             check_range(problem.survey)
         if chosen:
             check_strength(replace(problem, alpha=chosen))
-        if chosen is None:
-            chosen = _automatic_alpha(problem, None, settings)
+        choice = automatic_choice(problem, settings) if chosen is None else Choice(chosen)
+        chosen = choice.alpha
         if chosen == 0 and settings.method != "primal-dual":
             chosen = PAPER_INPAINTING_ALPHA
         if chosen == 0 and not problem.survey.filled:
-            return _masked_like(image, unchanged(problem, None, settings, workers), settings)
-        problem = replace(problem, alpha=chosen) if chosen else as_fill(problem)
-        return _masked_like(image, _solve(problem, settings, workers), settings)
-
-
-def _automatic_alpha(problem: PointwiseProblem, sigma: float | None, settings: Settings) -> float:
-    alpha = denoising_alpha(problem, sigma)
-    if settings.regularizer != "adaptive":
-        return alpha
-    return alpha * strength(problem, is_rgb(problem.samples, settings.rgb))
+            result = unchanged(problem, None, settings, workers)
+        else:
+            result = _solve(replace(problem, alpha=chosen) if chosen else as_fill(problem), settings, workers)
+        return _masked_like(image, with_measurements(result, choice), settings)
 
 
 def _solve(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Result:

@@ -214,12 +214,20 @@ def _combined(results: Sequence[Result], image: Any) -> Result:
     bounds = [result.lower_bound for result in results if result.lower_bound is not None]
     return Result(
         image,
-        statistics.median(alphas) if alphas else None,
+        _median(alphas),
         math.fsum(bounds) if len(bounds) == len(results) else None,
         min((result.status for result in results), key=WORST_FIRST.index),
         _summed([result.history for result in results]),
         alphas,
+        _median([result.sigma for result in results]),
+        _median([result.gain for result in results]),
+        _median([result.offset for result in results]),
     )
+
+
+def _median(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return statistics.median(known) if known else None
 
 
 def _summed(histories: Sequence[Sequence[Record]]) -> tuple[Record, ...]:

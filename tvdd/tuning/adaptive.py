@@ -106,4 +106,4 @@ def _squared_alpha(problem: PointwiseProblem) -> float:
     if problem.fidelity != KULLBACK_LEIBLER:
         return problem.alpha
     level = problem.survey.mean if problem.survey.ordinary is None else problem.survey.ordinary.centre
-    return 2 * problem.alpha * (float(level.mean()) / problem.samples.unit or 1.0)
+    return 2 * problem.alpha * (max(float(level.mean()) / problem.samples.unit - problem.floor, 0) or 1.0)

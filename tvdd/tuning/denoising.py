@@ -22,7 +22,7 @@ from tvdd.tuning.adaptive import adapted, strength
 from tvdd.tuning.color import is_rgb
 from tvdd.tuning.mosaic import Mosaic
 from tvdd.tuning.noise import NoiseLevel, NoiseModel
-from tvdd.tuning.photons import Photons, photon_noise
+from tvdd.tuning.photons import Photons, counting_floor, photon_noise
 from tvdd.tuning.tiles import Tiles
 
 Risk = Callable[[float], float]
@@ -50,28 +50,22 @@ class Choice(NamedTuple):
 
     alpha: float
     noise: NoiseLevel | None = None
-    offset: float = 0.0
-
-
-def denoising_alpha(problem: PointwiseProblem, sigma: float | None) -> float:
-    return tune(problem, sigma, 0.0).alpha
+    photons: Photons | None = None
 
 
 def tune(problem: PointwiseProblem, sigma: float | None = None, offset: float | None = None) -> Choice:
-    """`sigma` replaces the measurement of Gaussian noise, and `offset` that of where counts begin."""
+    """`sigma` replaces the measurement of Gaussian noise, and `offset` that of the detector's offset."""
     tiles, rng = Tiles.of(problem.samples), np.random.default_rng(SEED)
     if problem.fidelity == ABSOLUTE:
         return Choice(_impulse_radius(Mosaic(problem, tiles.values), rng) if (tiles.values > 0).any() else 0.0)
     counts = problem.fidelity == KULLBACK_LEIBLER
     model = NoiseModel.fit(tiles, counts) if sigma is None else NoiseModel.white(tiles, sigma)
+    photons = Photons.of(model, offset) if counts else None
     if model.level.sigma < LEAST_NOISE * tiles.scale:
-        return Choice(0.0, model.level)
+        return Choice(0.0, model.level, photons)
     start = START * _strength(problem) * math.hypot(*model.level.sigmas) / tiles.scale
-    if counts:
-        if offset is None:
-            # Values below the offset all come back equal, which only the caller may ask for.
-            offset = min(Photons.of(model).offset, float(problem.survey.low.min()) / problem.samples.unit)
-        return Choice(_poisson_radius(problem, model, offset, start, rng), model.level, offset)
+    if photons is not None:
+        return Choice(_poisson_radius(problem, model, photons, start, rng), model.level, photons)
     mosaic = Mosaic(problem, tiles.values)
     risk = _stein_risk(mosaic, model.simulate(mosaic.trial_shape, rng))
     return Choice(tiles.scale * _least(risk, start), model.level)
@@ -92,11 +86,12 @@ def _strength(problem: PointwiseProblem) -> float:
 
 
 def _poisson_radius(
-    problem: PointwiseProblem, model: NoiseModel, offset: float, start: float, rng: np.random.Generator
+    problem: PointwiseProblem, model: NoiseModel, photons: Photons, start: float, rng: np.random.Generator
 ) -> float:
     """`start` is a radius for the squared error. Near the mean light m, this fidelity is that error over 2m."""
     values, zero, scale = model.tiles
-    light = np.maximum(values + per_channel((zero - offset) / scale, values, np.float32), 0)
+    above_floor = (zero - counting_floor(problem, photons.offset)) / scale
+    light = np.maximum(values + per_channel(above_floor, values, np.float32), 0)
     mosaic = Mosaic(problem, light)
     probe = np.maximum(photon_noise(model, mosaic.trial_shape, NUDGE, rng), -light / NUDGE)
     return _least(_stein_risk(mosaic, probe), start / (2 * float(np.nanmean(light)) + start))

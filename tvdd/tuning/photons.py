@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tvdd.arrays import Array
+from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.samples import Samples, per_channel
 from tvdd.tuning.noise import NoiseModel
 from tvdd.tuning.tiles import Tiles
 
 # Noise that does not grow is given an offset this many ranges below the image, where counts are as good as Gaussian.
 FARTHEST = 4.0
+# The Poisson fidelity smooths in proportion to the variance, which wears down bright detail. A pedestal of this many
+# times the mean light tempers that. 1 was best for simulated counts, and 3 to 10 for real microscopes.
+PEDESTAL = 4.0
 
 
 class Photons(NamedTuple):
@@ -25,16 +29,26 @@ class Photons(NamedTuple):
     offset: float
 
     @classmethod
-    def of(cls, model: NoiseModel) -> Photons:
-        tiles, (intercept, slope) = model.tiles, model.line
-        depth = intercept / slope if slope * FARTHEST > abs(intercept) else FARTHEST
-        light = tiles.scale * (float(tiles.values.mean(where=model.noisy)) + depth) if model.noisy.any() else 0
-        gain = model.level.sigma**2 / light if light > 0 else 0.0
-        return cls(gain, float(np.mean(tiles.zero)) - tiles.scale * depth)
+    def of(cls, model: NoiseModel, offset: float | None = None) -> Photons:
+        """`offset` replaces the brightness at which the model's line meets 0."""
+        (values, zero, scale), (intercept, slope) = model.tiles, model.line
+        lowest = float(zero.mean())
+        if offset is None:
+            offset = lowest - scale * (intercept / slope if slope * FARTHEST > abs(intercept) else FARTHEST)
+        light = lowest + scale * float(values.mean(where=model.noisy)) - offset if model.noisy.any() else 0
+        return cls(model.level.sigma**2 / light if light > 0 else 0.0, offset)
 
 
 def measure_photons(samples: Samples) -> Photons:
     return Photons.of(NoiseModel.fit(Tiles.of(samples), counts=True))
+
+
+def counting_floor(problem: PointwiseProblem, offset: float) -> float:
+    """The intensity that denoising counts from: the pedestal below `offset`, or the lowest value if that is less."""
+    survey, unit = problem.survey, problem.samples.unit
+    typical = survey.mean if survey.ordinary is None else survey.ordinary.centre
+    light = max(float(typical.mean()) / unit - offset, 0)
+    return min(offset - PEDESTAL * light, float(survey.low.min()) / unit)
 
 
 def photon_noise(model: NoiseModel, shape: tuple[int, ...], nudge: float, rng: np.random.Generator) -> Array:
@@ -43,7 +57,7 @@ def photon_noise(model: NoiseModel, shape: tuple[int, ...], nudge: float, rng: n
     brightness = tiles.values + per_channel((tiles.zero - tiles.zero.mean()) / tiles.scale, tiles.values, np.float32)
     variance, level = model.line.at(np.nan_to_num(brightness)) * model.noisy, model.level
     photon = Photons.of(model).gain / tiles.scale * (level.white / level.sigma) ** 2
-    counts = variance.astype(float) * model.spectrum.white / photon**2
+    counts = variance.astype(float) * model.spectrum.white / max(photon, 1e-30) ** 2
     odds = np.minimum(nudge**2 * counts, 1)
     taken = rng.random(shape, np.float32) < odds / (1 + odds)
     white = photon * np.where(taken, -np.sqrt(np.maximum(counts, nudge**-2)), np.sqrt(counts * odds))

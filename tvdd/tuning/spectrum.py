@@ -110,7 +110,7 @@ def _bands(frequencies: Array, patches: int) -> list[Array]:
 def _levels(powers: Array) -> Array:
     """Each component's noise power in one band, as the calm patches give it and as the calmest do. It is never 0."""
     by_frequency = quantile(np.swapaxes(powers, 1, 2), 0.5) + 1e-30
-    filled = np.minimum(MOST_PEAKED * quantile(by_frequency, 0.5) / by_frequency.mean(axis=1), 1)
+    filled = np.minimum(MOST_PEAKED * quantile(by_frequency, 0.5) / by_frequency.mean(axis=1), 1) ** 2
     by_patch, spread = powers.mean(axis=2, dtype=float), 2 / (9 * powers.shape[2])
     # Wilson and Hilferty's formula for the quantiles that χ² has by chance.
     chance = [(1 - spread + NormalDist().inv_cdf(share) * spread**0.5) ** 3 for share in (CALM, CALMEST)]

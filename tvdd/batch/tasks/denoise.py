@@ -17,11 +17,12 @@ class Denoise(PictureTask):
     alpha: float | Literal["auto"]
     noise: Noise
     sigma: float | None
+    offset: float | None = None
 
     def read(self, job: Job, request: Request) -> Inputs:
         picture, axes = self.read_picture(job, request)
         denoise = partial(tvdd.denoise, picture.masked, alpha=self.alpha, noise=self.noise, sigma=self.sigma)
-        return Inputs(picture, partial(denoise, channel_axis=picture.channel_axis), axes)
+        return Inputs(picture, partial(denoise, offset=self.offset, channel_axis=picture.channel_axis), axes)
 
     def default_tol(self, regularizer: str) -> float:
         return denoising_tol(regularizer)
