@@ -16,7 +16,7 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.model.samples import Samples, per_channel
-from tvdd.tuning.patches import flat_samples, noisy_patches
+from tvdd.tuning.patches import MOST_FLAT, flat_samples, noisy_patches
 from tvdd.tuning.spectrum import Spectrum, noise_spectrum
 from tvdd.tuning.tiles import Tiles, cube, quantile
 
@@ -67,7 +67,8 @@ class NoiseModel:
         flat = flat_samples(values) & ~(counts & (values == 0))
         noisy = ~flat & (values < (np.inf if counts else 1))
         if (patches := noisy_patches(values, flat, noisy)) is None:
-            return cls.white(tiles, 0.0)
+            dim = not counts and _few_photons(values, flat)
+            return cls.fit(tiles, counts=True) if dim else cls.white(tiles, 0.0)
         # Detail is mostly in the low frequencies, so the high ones count more.
         weights = np.square(patches.frequencies, dtype=np.float32)
         roughness = np.square(patches.cosines) @ (weights / weights.sum()) + 1e-30
@@ -118,6 +119,12 @@ class NoiseModel:
 
 def measure_noise(samples: Samples) -> NoiseLevel:
     return NoiseModel.fit(Tiles.of(samples)).level
+
+
+def _few_photons(values: Array, flat: Array) -> bool:
+    """Whether a dark image holds counts and is no drawing: what is lit is speckled, and mostly at its lowest level."""
+    lit = values[values > 0]
+    return bool(lit.size and flat[values > 0].mean() < MOST_FLAT and quantile(lit, 0.5) == lit.min() < lit.max())
 
 
 def _lower_line(brightness: Array, roughness: Array) -> Line:
