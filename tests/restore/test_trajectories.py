@@ -150,3 +150,17 @@ def test_samples_in_another_order_are_noticed():
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(tvdd.InputError, match=message):
         tvdd.cs_recover(np.ones((5, 24), complex), **{"trajectory": scans.spokes(5, (12, 12)), **arguments})
+
+
+def test_noisy_spokes_that_miss_their_places_are_certified_soon():
+    generator, points = np.random.default_rng(0), scans.spokes(60, SHAPE)
+    kspace = scans.measure(scans.ball(SHAPE, 1)[0], points + generator.normal(0, 0.3, (60, 1, 2)))
+    kspace += generator.normal(0, 0.03, (*kspace.shape, 2)).view(complex)[..., 0]
+    assert tvdd.cs_recover(kspace, trajectory=points, max_iter=60).converged
+
+
+def test_a_known_noise_level_gives_a_better_alpha():
+    image, points = scans.ball(SHAPE, 1)[0], scans.spokes(20, SHAPE)
+    kspace = scans.measure(image, points) + np.random.default_rng(0).normal(0, 0.1, (20, 64, 2)).view(complex)[..., 0]
+    plain, told = (tvdd.cs_recover(kspace, trajectory=points, sigma=sigma).image for sigma in (None, 0.1))
+    assert psnr(told, image) > psnr(plain, image) + 3

@@ -97,7 +97,8 @@ class _GridScan(Scan):
         return estimate_maps(centred, np.fft.fftshift(self._measured))
 
     def model(self, maps: Array | None, real: bool, threads: int) -> tuple[Operator, Array]:
-        self._check_origin()
+        if not self._seems_shifted() and maps is None and not self._measured.flat[0]:
+            warn("the zero frequency is not measured, so the image's mean is unknown: check the mask and `origin`")
         if maps is None:
             return Fourier(self._measured, real), self.data[0]
         return Coils(self._measured, maps, real), self.data
@@ -106,8 +107,8 @@ class _GridScan(Scan):
         coils = Coils(self._measured, np.ones((1, *self.shape), np.float32), real=False)
         return _combined(coils.first_guess(coil[np.newaxis]) for coil in self.data)
 
-    def _check_origin(self) -> None:
-        """Warn if the data or the mask look shifted by half."""
+    def _seems_shifted(self) -> bool:
+        """Whether the data or the mask look shifted by half, with a warning if so."""
         measured, power = self._measured, np.zeros(self.shape)
         power[measured] = (np.abs(self.data) ** 2).sum(axis=0)
         low = np.ix_(*[np.arange(-(size // 16), size // 16 + 1) for size in self.shape])
@@ -116,9 +117,8 @@ class _GridScan(Scan):
             near, far = weight[low].sum(), np.fft.ifftshift(weight)[low].sum()
             if far > ratio * near and (name == "k-space" or measured[low].size > 8):
                 warn(f"the {name} seems to have its zero frequency in the {other}: if so, set `origin` to {other}")
-                return
-        if not measured.flat[0]:
-            warn("the zero frequency is not measured, so the image's mean is unknown: check the mask and `origin`")
+                return True
+        return False
 
 
 class _TrajectoryScan(Scan):

@@ -8,12 +8,14 @@ from tvdd.arrays import Array
 from tvdd.model.fidelity import inner
 from tvdd.model.linear import LinearProblem
 from tvdd.model.operators.trajectory import Trajectory
-from tvdd.solvers.data_steps.base import DataStep
+from tvdd.solvers.data_steps.base import TGV_EFFORT, DataStep
 
 # Where a move shows M to be too small, it is made this much more than large enough for that move.
 HEADROOM = 1.15
-# Eight steps of `_least_data` gave no better bounds than three.
-SOLVER_STEPS = 3
+# `_least_data` takes one step for this many iterations so far, up to a limit. Only long runs gain from more than 3.
+ITERATIONS_PER_STEP, MOST_STEPS = 7, 10
+# τ is first reconsidered after this many iterations, then whenever they have doubled, by at most this factor.
+FIRST_BALANCE, MOST_CHANGE = 5, 3.0
 
 
 class DensityStep(DataStep):
@@ -29,6 +31,10 @@ class DensityStep(DataStep):
         self._operator, self._crowding = problem.operator, problem.operator.crowding.astype(start.dtype)
         self._data = problem.data.astype(np.result_type(start, np.complex64))
         self._y, self._force, self._residual = np.zeros_like(self._data), np.zeros_like(start), self._data
+        self._alpha, self._count = problem.alpha, 0
+        self._mark: tuple[int, Array, Array] | None = None  # An earlier iteration, with its ū and y.
+        if problem.regularizer.second_order is not None:
+            self.inner_steps *= TGV_EFFORT
 
     def force(self) -> Array:
         return self._force
@@ -42,6 +48,21 @@ class DensityStep(DataStep):
         needed, allowed = inner(push, push), inner(move, move * self._crowding)
         if needed > allowed:
             self._crowding *= HEADROOM * needed / allowed
+        self._count += 1
+        if self._count == (2 * self._mark[0] if self._mark else FIRST_BALANCE):
+            self._balance(leading, tau)
+
+    def _balance(self, leading: Array, tau: float) -> None:
+        """Move τ halfway to the ratio of the distances that u and y travel, at which neither waits for the other.
+
+        It falls a hundredfold where the model fits the centre badly, as with gradient delays or imperfect maps.
+        """
+        if self._mark is not None:
+            image, dual = leading - self._mark[1], self._y - self._mark[2]
+            if squares := inner(dual, dual * self._crowding):
+                factor = (inner(image, image) / squares / tau**2) ** 0.25
+                self.smoothing = tau * self._alpha * min(max(factor, 1 / MOST_CHANGE), MOST_CHANGE)
+        self._mark = self._count, leading.copy(), self._y.copy()
 
     def dual(self) -> Array:
         """Where samples crowd, y is slow to take up the part of their noise that T* does not see.
@@ -54,7 +75,7 @@ class DensityStep(DataStep):
     def _least_data(self, force: Array) -> Array:
         """Small data with nearly that T*, by conjugate residuals."""
         data, earlier = np.zeros_like(self._data), list[tuple[Array, Array]]()
-        for _ in range(SOLVER_STEPS):
+        for _ in range(min(1 + (self._count - 1) // ITERATIONS_PER_STEP, MOST_STEPS)):
             change = self._operator.lift(force)
             push = self._operator.adjoint(change)
             for other_change, other_push in earlier:

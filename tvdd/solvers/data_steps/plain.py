@@ -2,7 +2,7 @@
 
 from tvdd.arrays import Array
 from tvdd.model.linear import LinearProblem
-from tvdd.solvers.data_steps.base import DataStep
+from tvdd.solvers.data_steps.base import TGV_EFFORT, DataStep
 
 
 class PlainStep(DataStep):
@@ -26,3 +26,8 @@ class CoilStep(PlainStep):
     """Coils see most frequencies only weakly, and then a smaller τ takes half the iterations."""
 
     smoothing, inner_steps, log_every = 0.018, 12, 5
+
+    def __init__(self, problem: LinearProblem, start: Array) -> None:
+        super().__init__(problem, start)
+        if problem.regularizer.second_order is not None:
+            self.inner_steps *= TGV_EFFORT
