@@ -9,6 +9,7 @@ from scipy import ndimage
 from skimage import data, transform, util
 
 from tvdd.model.operators.fourier import centred_fft
+from tvdd.model.operators.nufft import Nufft
 from tvdd.model.operators.patterns import sampling_pattern
 
 
@@ -46,6 +47,11 @@ def scans(folder: Path) -> None:
     save(folder / "phantom.png", phantom(256))
     kspace = centred_fft(phantom(128)) * sampling_pattern("random:0.3", (128, 128))
     np.save(folder / "kspace.npy", kspace.astype(np.complex64))
+    angles = np.pi * np.arange(32) / 32
+    spokes = np.einsum("r,cs->src", np.arange(-63.5, 64), [np.cos(angles), np.sin(angles)]).astype(np.float32)
+    radial = Nufft(spokes.reshape(-1, 2).astype(float), (128, 128)).forward(phantom(128).astype(complex))
+    np.save(folder / "spokes.npy", spokes)
+    np.save(folder / "radial.npy", radial.reshape(32, 128).astype(np.complex64))
 
 
 def signal(folder: Path, rng: np.random.Generator) -> None:
