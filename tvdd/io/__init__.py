@@ -23,9 +23,9 @@ from tvdd.io.axes import Axis
 from tvdd.io.formats import FORMAT_NAMES, SUFFIXES, files_of, is_input, is_series, name_parts, split_name, suffix_for
 from tvdd.io.logs import log_path, read_log, write_log
 from tvdd.io.masks import Mask, color_mask, read_mask, read_sampling_mask
+from tvdd.io.output import Output, Sink, plan
 from tvdd.io.picture import Header, Metadata, Picture
-from tvdd.io.reading import probe, read, read_kspace, resolve_pair
-from tvdd.io.writing import Output, Sink, plan
+from tvdd.io.reader import probe, read, read_kspace, resolve_pair
 
 __all__ = [
     "FORMAT_NAMES",

@@ -10,10 +10,10 @@ from tvdd.arrays import Array, Box, Readable, grow, within
 from tvdd.errors import InputError, dimensions
 from tvdd.io import paint
 from tvdd.io.alignment import aligned
-from tvdd.io.binarize import binarize
 from tvdd.io.errors import blame
 from tvdd.io.picture import Picture, Selection
-from tvdd.io.reading import read_stored
+from tvdd.io.reader import read_stored
+from tvdd.io.threshold import binarize
 from tvdd.io.views import Mapped, Rearranged, Repeated, View, boxes, load
 
 

@@ -12,7 +12,7 @@ from PIL.AvifImagePlugin import AvifImageFile
 
 from tvdd.arrays import Array
 from tvdd.io.formats import exif, pillow
-from tvdd.io.formats.flat import check_flat, pixels_of, several_frames
+from tvdd.io.formats.picture_files import check_flat, pixels_of, several_frames
 from tvdd.io.picture import Encoding, Header, Picture, Selection, from_pixels
 
 MAX_SIDE = 16_384

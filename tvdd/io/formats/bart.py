@@ -15,7 +15,7 @@ from tvdd.errors import InputError, dimensions
 from tvdd.io.axes import Axis
 from tvdd.io.errors import damaged
 from tvdd.io.formats import files_of
-from tvdd.io.formats.plain import array_of, write_column_major
+from tvdd.io.formats.array_files import array_of, write_column_major
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import Rearranged
 

@@ -8,7 +8,7 @@ from PIL.BmpImagePlugin import BmpImageFile
 
 from tvdd.errors import InputError
 from tvdd.io.formats import pillow
-from tvdd.io.formats.flat import check_flat, pixels_of
+from tvdd.io.formats.picture_files import check_flat, pixels_of
 from tvdd.io.picture import Encoding, Header, Picture, Selection
 
 MAX_BYTES = 2**32 - 2**20

@@ -15,7 +15,7 @@ from tvdd.arrays import Array
 from tvdd.errors import InputError, import_extra
 from tvdd.io.axes import INDEPENDENT, TIME, Axis
 from tvdd.io.errors import damaged
-from tvdd.io.formats.plain import choose, is_gzipped, open_stream, planes_last
+from tvdd.io.formats.array_files import choose, is_gzipped, open_stream, planes_last
 from tvdd.io.limits import DECODING_COPIES, check_memory
 from tvdd.io.missing import Missing
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection

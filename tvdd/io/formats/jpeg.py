@@ -8,7 +8,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from tvdd.io import previews
 from tvdd.io.formats import pillow
-from tvdd.io.formats.flat import check_flat, pixels_of
+from tvdd.io.formats.picture_files import check_flat, pixels_of
 from tvdd.io.picture import Encoding, Header, Picture, Selection
 
 DEFAULT_QUALITY = 95

@@ -11,7 +11,7 @@ import numpy as np
 from tvdd.io import previews
 from tvdd.io.axes import CHANNEL, SPACE
 from tvdd.io.errors import damaged
-from tvdd.io.formats.flat import check_flat, pixels_of, several_frames
+from tvdd.io.formats.picture_files import check_flat, pixels_of, several_frames
 from tvdd.io.picture import Color, Encoding, Header, Metadata, Picture, Selection, from_pixels
 
 Box = tuple[bytes, bytes]

@@ -12,7 +12,7 @@ from tvdd.arrays import RawArray, Readable
 from tvdd.errors import InputError, dimensions, import_extra
 from tvdd.io.axes import INDEPENDENT, Axis
 from tvdd.io.errors import damaged
-from tvdd.io.formats.plain import is_gzipped, open_stream, planes_last, write_row_major
+from tvdd.io.formats.array_files import is_gzipped, open_stream, planes_last, write_row_major
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.scale import Scale
 from tvdd.io.views import boxes

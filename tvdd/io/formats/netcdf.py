@@ -14,9 +14,9 @@ from tvdd.errors import import_extra
 from tvdd.io.atomic import allocate
 from tvdd.io.axes import Axis, directions
 from tvdd.io.errors import damaged
-from tvdd.io.formats import conventions
-from tvdd.io.formats.conventions import FILL, MARKERS
-from tvdd.io.formats.plain import DEFAULT_NAME, Variable, choose, planes_last
+from tvdd.io.formats import cf
+from tvdd.io.formats.array_files import DEFAULT_NAME, Variable, choose, planes_last
+from tvdd.io.formats.cf import FILL, MARKERS
 from tvdd.io.missing import Missing, equals
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import load
@@ -46,7 +46,7 @@ def read(path: Path, selection: Selection) -> Picture:
             extras=("the attributes", *["the other variables"] * (len(_variables(file)) > 1)),
         )
         picture = Picture(stored, tuple(map(_axis, variable.get_dims())), _missing(variable, gaps), metadata=metadata)
-        scale = conventions.scale_of(vars(variable))
+        scale = cf.scale_of(vars(variable))
     return picture.unpacked(scale) if scale else picture
 
 
@@ -65,7 +65,7 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
         return
     with _open(source.path) as original:
         old, values = original[source.name], load(picture.samples)
-        stale = () if _is_valid(values, picture, old) else conventions.VALID
+        stale = () if _is_valid(values, picture, old) else cf.VALID
         attributes = _attributes(
             {name: value for name, value in vars(old).items() if name not in stale}, picture, encoding
         )
@@ -124,8 +124,8 @@ def _raw(variable: Any) -> Any:
 def _axis(dimension: Any) -> Axis:
     coordinates = dimension.group().variables.get(dimension.name)
     if coordinates is None or _describe(coordinates).dtype.kind not in "iuf":
-        return conventions.axis_of(dimension.name)
-    return conventions.axis_of(dimension.name, coordinates, vars(coordinates))
+        return cf.axis_of(dimension.name)
+    return cf.axis_of(dimension.name, coordinates, vars(coordinates))
 
 
 def _missing(variable: Any, gaps: Array) -> Missing | None:
@@ -133,16 +133,14 @@ def _missing(variable: Any, gaps: Array) -> Missing | None:
     attributes = vars(variable)
     declared = [value for name in MARKERS for value in np.ravel(attributes.get(name, [])) if not isinstance(value, str)]
     # Bytes have too few values to spare one by default.
-    if not declared and (
-        not gaps.any() or (variable.dtype.itemsize == 1 and not attributes.keys() & conventions.VALID)
-    ):
+    if not declared and (not gaps.any() or (variable.dtype.itemsize == 1 and not attributes.keys() & cf.VALID)):
         return None
     value = np.array(declared[0] if declared else _library().default_fillvals[variable.dtype.str[1:]])
     return Missing(value.astype(_describe(variable).dtype).item(), gaps)
 
 
 def _attributes(old: dict[str, Any], picture: Picture, encoding: Encoding) -> dict[str, Any]:
-    new = conventions.updated(old, picture, encoding)
+    new = cf.updated(old, picture, encoding)
     typed = {name: np.array(new[name]).astype(picture.dtype) for name in MARKERS if name in new}
     return {name: value for name, value in (new | typed).items() if name != UNSIGNED}
 

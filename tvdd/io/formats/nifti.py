@@ -15,7 +15,7 @@ from tvdd.errors import InputError, dimensions, import_extra
 from tvdd.io.axes import CHANNEL, INDEPENDENT, METRES, TIME, Axis, directions, numbers_of
 from tvdd.io.errors import damaged
 from tvdd.io.formats import files_of
-from tvdd.io.formats.plain import array_of, is_gzipped, open_stream, write_column_major
+from tvdd.io.formats.array_files import array_of, is_gzipped, open_stream, write_column_major
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.scale import Scale
 from tvdd.io.views import Rearranged

@@ -10,7 +10,7 @@ from numpy.lib import format as npy_format
 from tvdd.arrays import RawArray
 from tvdd.io.atomic import allocate
 from tvdd.io.errors import damaged
-from tvdd.io.formats.plain import array_of, write_row_major
+from tvdd.io.formats.array_files import array_of, write_row_major
 from tvdd.io.picture import Encoding, Header, Picture, Selection
 
 

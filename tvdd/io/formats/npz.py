@@ -7,7 +7,7 @@ from pathlib import Path
 from numpy.lib import format as npy_format
 
 from tvdd.io.formats import npy
-from tvdd.io.formats.plain import DEFAULT_NAME, Variable, choose
+from tvdd.io.formats.array_files import DEFAULT_NAME, Variable, choose
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 
 

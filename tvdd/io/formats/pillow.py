@@ -13,7 +13,7 @@ from PIL import Image, ImageFile
 
 from tvdd.arrays import Array
 from tvdd.io.formats import exif
-from tvdd.io.formats.flat import several_frames
+from tvdd.io.formats.picture_files import several_frames
 from tvdd.io.picture import Color, Header, Metadata, Picture, from_pixels, valid_spacing
 
 COLORS: dict[str, Color] = {"1": "grey", "L": "grey", "RGB": "rgb", "RGBA": "rgb", "CMYK": "cmyk"}

@@ -14,7 +14,7 @@ from tvdd.arrays import Array
 from tvdd.io import previews
 from tvdd.io.errors import damaged
 from tvdd.io.formats import exif
-from tvdd.io.formats.flat import check_flat, pixels_of, several_frames
+from tvdd.io.formats.picture_files import check_flat, pixels_of, several_frames
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection, from_pixels
 
 Chunk = tuple[bytes, bytes]

@@ -10,7 +10,7 @@ import numpy as np
 from tvdd.arrays import Array, full_scale
 from tvdd.errors import InputError
 from tvdd.io.errors import damaged
-from tvdd.io.formats.flat import check_flat, pixels_of
+from tvdd.io.formats.picture_files import check_flat, pixels_of
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection, from_pixels
 
 HEADER_BYTES = 1 << 16

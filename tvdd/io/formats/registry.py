@@ -113,8 +113,8 @@ FORMATS = (
         holds=("icc", "sidecars"),
     ),
     Format("avif", "avif", (".avif",), WORDS, ("quality",), AVIF_MAGIC, ("icc", "exif", "xmp")),
-    Format("gif", "still", (".gif",), BYTES, magic=(b"GIF8",), holds=("sidecars",)),
-    *(Format(name, "still", (f".{name}",), BYTES) for name in ("tga", "pcx", "qoi", "sgi")),
+    Format("gif", "other_pictures", (".gif",), BYTES, magic=(b"GIF8",), holds=("sidecars",)),
+    *(Format(name, "other_pictures", (f".{name}",), BYTES) for name in ("tga", "pcx", "qoi", "sgi")),
 )
 # Whatever else imageio recognises is read, and has to be written as something else.
-OTHER_PICTURE = Format("picture", "still", ())
+OTHER_PICTURE = Format("picture", "other_pictures", ())

@@ -5,7 +5,7 @@ from pathlib import Path
 from PIL.WebPImagePlugin import WebPImageFile
 
 from tvdd.io.formats import pillow
-from tvdd.io.formats.flat import check_flat, pixels_of
+from tvdd.io.formats.picture_files import check_flat, pixels_of
 from tvdd.io.picture import Encoding, Header, Picture, Selection
 
 MAX_SIDE = 16_383

@@ -15,10 +15,10 @@ from tvdd.errors import InputError, dimensions
 from tvdd.io.axes import CHANNEL, Axis
 from tvdd.io.errors import blame
 from tvdd.io.formats import signatures
+from tvdd.io.formats.array_files import planes_last
 from tvdd.io.formats.dicom.files import are_one_series as are_one_series
 from tvdd.io.formats.dicom.files import images_in, library, open_file
 from tvdd.io.formats.dicom.geometry import Frame, frames_of
-from tvdd.io.formats.plain import planes_last
 from tvdd.io.levels import number_range
 from tvdd.io.missing import Missing
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection

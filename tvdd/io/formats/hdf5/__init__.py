@@ -13,10 +13,10 @@ import numpy as np
 from tvdd.arrays import Array
 from tvdd.errors import InputError, dimensions
 from tvdd.io.axes import COIL, INDEPENDENT, SPACE, Axis
-from tvdd.io.formats import conventions
+from tvdd.io.formats import cf
+from tvdd.io.formats.array_files import Variable, array_of, choose
 from tvdd.io.formats.hdf5 import datasets, links
 from tvdd.io.formats.hdf5.datasets import describe, open_file, values_of
-from tvdd.io.formats.plain import Variable, array_of, choose
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import copy
 
@@ -46,7 +46,7 @@ def read(path: Path, selection: Selection) -> Picture:
             extras=extras + ("the attributes",) * bool(file.attrs or dataset.attrs),
             dropped=("the lossy compression",) * datasets.is_lossy(dataset),
         )
-        picture = conventions.decoded(Picture(values, _axes(dataset), metadata=metadata), _attributes(dataset))
+        picture = cf.decoded(Picture(values, _axes(dataset), metadata=metadata), _attributes(dataset))
         if name != KSPACE or values.dtype.kind != "c" or values.ndim not in (3, 4):
             return picture
         return picture.replace(
@@ -105,7 +105,7 @@ def _choose(file: Any, selection: Selection) -> str:
 
 def _attributes(dataset: Any) -> dict[str, Any]:
     """Those that say what the values mean, with text as text."""
-    found = {name: dataset.attrs[name] for name in conventions.ATTRIBUTES if name in dataset.attrs}
+    found = {name: dataset.attrs[name] for name in cf.ATTRIBUTES if name in dataset.attrs}
     return {
         name: value.decode(errors="replace") if isinstance(value, bytes) else value for name, value in found.items()
     }
@@ -116,9 +116,9 @@ def _axes(dataset: Any) -> tuple[Axis, ...]:
 
     def axis(dimension: Any) -> Axis:
         if not len(dimension):
-            return conventions.axis_of(dimension.label)
+            return cf.axis_of(dimension.label)
         scale = dimension[0]
-        return conventions.axis_of(dimension.label or scale.name.rpartition("/")[2], scale, _attributes(scale))
+        return cf.axis_of(dimension.label or scale.name.rpartition("/")[2], scale, _attributes(scale))
 
     return tuple(map(axis, dataset.dims))
 
@@ -126,12 +126,12 @@ def _axes(dataset: Any) -> tuple[Axis, ...]:
 def _fill(dataset: Any, picture: Picture, encoding: Encoding) -> None:
     copy(array_of(picture), dataset)
     old = _attributes(dataset)
-    new = conventions.updated(old, picture, encoding)
+    new = cf.updated(old, picture, encoding)
     for name in old.keys() - new.keys():
         del dataset.attrs[name]
     for name, value in new.items():
         if value is not old.get(name):
-            dataset.attrs[name] = np.array(value, dataset.dtype) if name in conventions.MARKERS else value
+            dataset.attrs[name] = np.array(value, dataset.dtype) if name in cf.MARKERS else value
 
 
 def _acquisition(path: Path) -> bytes:

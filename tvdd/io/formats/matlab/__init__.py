@@ -9,9 +9,9 @@ import scipy.io
 
 from tvdd.arrays import Array
 from tvdd.io.axes import Axis
+from tvdd.io.formats.array_files import DEFAULT_NAME, Variable, array_of, choose
 from tvdd.io.formats.hdf5 import datasets, links
 from tvdd.io.formats.matlab import classic
-from tvdd.io.formats.plain import DEFAULT_NAME, Variable, array_of, choose
 from tvdd.io.limits import check_memory
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import load

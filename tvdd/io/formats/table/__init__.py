@@ -12,7 +12,7 @@ import numpy as np
 from tvdd.arrays import Array
 from tvdd.errors import InputError, dimensions
 from tvdd.io.axes import CHANNEL, SPACE
-from tvdd.io.formats.plain import listed
+from tvdd.io.formats.array_files import listed
 from tvdd.io.formats.table import parser, rows
 from tvdd.io.formats.table.numerals import is_missing, is_number, parse_column
 from tvdd.io.formats.table.parser import Table

@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 from tvdd.arrays import Array, Box, Readable
 from tvdd.errors import InputError
 from tvdd.io.formats import exif
-from tvdd.io.formats.tiff import gaps, gdal, imagej, meaning
+from tvdd.io.formats.tiff import axis_kinds, gaps, gdal, imagej
 from tvdd.io.formats.tiff.pages import samples_of
 from tvdd.io.formats.tiff.stacks import Stack, open_stack
 from tvdd.io.formats.tiff.tags import metadata_of
@@ -57,7 +57,7 @@ def read(path: Path, selection: Selection) -> Picture:
         axes += "S" * (len(pixels.shape) - len(axes))
         picture = _with_channels(pixels, axes, photometric, page)
         picture = picture.replace(
-            axes=meaning.axes_of(stack, axes[: len(picture.shape)]),
+            axes=axis_kinds.axes_of(stack, axes[: len(picture.shape)]),
             metadata=metadata_of(stack, path, axes, photometric),
             lossy=page.compression in JPEG,
         ).noting(*_remarks(stack, axes))

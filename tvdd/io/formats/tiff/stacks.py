@@ -13,7 +13,7 @@ import tifffile
 
 from tvdd.errors import InputError, dimensions
 from tvdd.io.errors import damaged
-from tvdd.io.formats.plain import listed
+from tvdd.io.formats.array_files import listed
 from tvdd.io.formats.tiff import ome
 from tvdd.io.limits import check_pixels
 from tvdd.io.picture import Selection

@@ -8,7 +8,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from tvdd.errors import InputError, dimensions
 from tvdd.io.axes import Axis, directions, named_directions
-from tvdd.io.formats.plain import array_of
+from tvdd.io.formats.array_files import array_of
 from tvdd.io.formats.tiff import imagej, ome
 from tvdd.io.formats.tiff.tags import Style
 from tvdd.io.picture import Header, Picture

@@ -14,7 +14,7 @@ from tvdd.arrays import Array, Box, RawArray, Readable, subdivide, whole
 from tvdd.errors import InputError
 from tvdd.io import limits
 from tvdd.io.atomic import allocate
-from tvdd.io.formats.plain import array_of
+from tvdd.io.formats.array_files import array_of
 from tvdd.io.formats.tiff import exif_tags, gaps, gdal, styles
 from tvdd.io.formats.tiff.tags import XMP, Style
 from tvdd.io.leftovers import has_steps

@@ -7,8 +7,8 @@ from typing import Any
 from tvdd.arrays import Writable, piece_shape
 from tvdd.errors import import_extra
 from tvdd.io import views
-from tvdd.io.formats import conventions
-from tvdd.io.formats.plain import array_of, choose, listed
+from tvdd.io.formats import cf
+from tvdd.io.formats.array_files import array_of, choose, listed
 from tvdd.io.formats.zarr_store import dataset, ngff
 from tvdd.io.leftovers import has_steps
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
@@ -50,8 +50,8 @@ def read(path: Path, selection: Selection) -> Picture:
         return Picture(
             array,
             dataset.axes_of(array, source.root),
-            conventions.missing_of(array, attributes),
-            conventions.scale_of(attributes),
+            cf.missing_of(array, attributes),
+            cf.scale_of(attributes),
             metadata=Metadata(native=source, extras=extras, dropped=() if source.in_dataset else others),
         )
     image = ngff.image_of(dict(source.image.attrs)) or {}
@@ -140,9 +140,9 @@ def _create_image(store: Any, picture: Picture, encoding: Encoding) -> Writable:
     shape = tuple(sizes[axis] for axis in named.values())
     group = _zarr().create_group(store, attributes=ngff.new_image(picture, named))
     kept = dataset.attributes_of(source.array, source.in_dataset) if (source := picture.metadata.native) else {}
-    kept = {name: value for name, value in kept.items() if name not in (dataset.DIMENSIONS, conventions.FILL)}
+    kept = {name: value for name, value in kept.items() if name not in (dataset.DIMENSIONS, cf.FILL)}
     options = {"chunks": _chunks(shape), "dimension_names": list(named)}
-    attributes = conventions.updated(kept, picture, encoding)
+    attributes = cf.updated(kept, picture, encoding)
     return group.create_array("0", shape=shape, dtype=picture.dtype, attributes=attributes, **options)
 
 

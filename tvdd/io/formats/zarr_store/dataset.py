@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from tvdd.io.axes import Axis
-from tvdd.io.formats import conventions
-from tvdd.io.formats.conventions import FILL
+from tvdd.io.formats import cf
+from tvdd.io.formats.cf import FILL
 from tvdd.io.picture import Encoding, Picture
 
 DIMENSIONS = "_ARRAY_DIMENSIONS"
@@ -28,7 +28,7 @@ def axes_of(array: Any, root: Any) -> tuple[Axis, ...]:
     folder = array.path.rpartition("/")[0]
     found = [(name, root and root.get(f"{folder}/{name}")) for name in dimension_names(array)]
     return tuple(
-        conventions.axis_of(name, values, dict(values.attrs)) if hasattr(values, "shape") else conventions.axis_of(name)
+        cf.axis_of(name, values, dict(values.attrs)) if hasattr(values, "shape") else cf.axis_of(name)
         for name, values in found
     )
 
@@ -45,7 +45,7 @@ def attributes_of(array: Any, in_dataset: bool) -> dict[str, Any]:
 
 def options_for(array: Any, in_dataset: bool, picture: Picture, encoding: Encoding) -> dict[str, Any]:
     """The attributes and the fill value of the array that takes the place of `array`."""
-    attributes = conventions.updated(attributes_of(array, in_dataset), picture, encoding)
+    attributes = cf.updated(attributes_of(array, in_dataset), picture, encoding)
     if picture.dtype.kind != "f" and not picture.missing and array.dtype != picture.dtype:
         attributes.pop(FILL, None)
     if in_dataset and array.metadata.zarr_format == 2:

@@ -15,7 +15,7 @@ WHITES = (255, 1023, 4095, 32767)
 
 
 @dataclass(frozen=True)
-class Levels:
+class Shades:
     """The darkest and the brightest value, and whether there are any between them."""
 
     low: float
@@ -26,18 +26,18 @@ class Levels:
 def binarize(mask: Picture, weights: bool = False) -> tuple[Readable, list[str]]:
     """Which pixels are marked, and notes. With `weights`, every float but zero marks one."""
     colors, alpha = _layers(mask)
-    if alpha is not None and (opacity := _levels(alpha)).low < opacity.high / 2:
+    if alpha is not None and (opacity := _shades(alpha)).low < opacity.high / 2:
         # As in a picture from which the damage was erased.
         opaque = _above(alpha, (opacity.low + opacity.high) / 2)
         note = "took the transparent part of the mask as marked"
         return Mapped(opaque, np.logical_not), [note + (", thresholded at half" if opacity.shaded else "")]
-    levels = _levels(colors)
-    labels = _are_labels(mask, levels.high)
-    plain = not levels.shaded and levels.low in (0, levels.high) and not mask.lossy
+    shades = _shades(colors)
+    labels = _are_labels(mask, shades.high)
+    plain = not shades.shaded and shades.low in (0, shades.high) and not mask.lossy
     if labels or plain or (weights and mask.dtype.kind in "fc"):
         return _above(colors, 0), []
     # A compressed blank page still has some noise, and a full one no black.
-    middle = max(levels.high / 2, LARGEST_LABEL) if mask.lossy else (levels.low + levels.high) / 2
+    middle = max(shades.high / 2, LARGEST_LABEL) if mask.lossy else (shades.low + shades.high) / 2
     note = f"the mask is not plain black and white: thresholded it, taking values above {middle:g} as marked"
     return _above(colors, middle), [note]
 
@@ -78,7 +78,7 @@ def _above(brightness: Readable, threshold: float) -> Readable:
     return Mapped(brightness, functools.partial(np.less, threshold))
 
 
-def _levels(brightness: Readable) -> Levels:
+def _shades(brightness: Readable) -> Shades:
     seen: set[float] = set()
     for box in boxes(brightness):
         piece = brightness[box]
@@ -87,4 +87,4 @@ def _levels(brightness: Readable) -> Levels:
             low, high = piece.min(), piece.max()
             between = piece[(low < piece) & (piece < high)][:1]
             seen.update(map(float, (low, high, *between)))
-    return Levels(min(seen, default=0), max(seen, default=0), shaded=len(seen) > 2)
+    return Shades(min(seen, default=0), max(seen, default=0), shaded=len(seen) > 2)

@@ -22,7 +22,7 @@ from tvdd.io.formats import Format
 from tvdd.io.leftovers import left_behind, takes_sidecars
 from tvdd.io.picture import Encoding, Picture
 from tvdd.io.scale import Scale
-from tvdd.io.storing import Storage
+from tvdd.io.storage import Storage
 from tvdd.io.views import blank
 
 

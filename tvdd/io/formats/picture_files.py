@@ -4,7 +4,7 @@ import numpy as np
 
 from tvdd.arrays import Array, full_scale
 from tvdd.errors import InputError, dimensions
-from tvdd.io.formats.plain import array_of
+from tvdd.io.formats.array_files import array_of
 from tvdd.io.limits import DECODING_COPIES, check_memory
 from tvdd.io.picture import Picture
 from tvdd.io.views import boxes, load

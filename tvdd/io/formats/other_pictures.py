@@ -9,7 +9,7 @@ from PIL import Image, UnidentifiedImageError
 
 from tvdd.errors import InputError
 from tvdd.io.formats import exif, pillow
-from tvdd.io.formats.flat import check_flat, pixels_of, several_frames
+from tvdd.io.formats.picture_files import check_flat, pixels_of, several_frames
 from tvdd.io.picture import Color, Encoding, Header, Picture, Selection, from_pixels
 from tvdd.io.views import load
 
