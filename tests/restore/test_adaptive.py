@@ -56,8 +56,8 @@ def test_denoising(shape, channels, rgb, spacing, tol):
     result = tvdd.denoise(image, alpha, channel_axis=axis, rgb=rgb, spacing=spacing, tol=tol, **ADAPTIVE)
     guide = adaptive_oracle.brightness(image) if rgb else planes(image, axis)
     a, corner = (
-        adaptive_oracle.matrices(guide, 1, 2, alpha / 25, spacing),
-        min(alpha / 40, span(planes(image, axis)) / 250),
+        adaptive_oracle.matrices(guide, 1.1, 2, alpha / 30, spacing),
+        min(alpha / 30, span(planes(image, axis)) / 120),
     )
 
     def energy(u):
@@ -74,8 +74,8 @@ def test_each_fidelity_with_a_guide_and_missing_values(noise, alpha):
     image[3:5, 2:6] = np.nan
     known = np.isfinite(image).ravel()
     data = oracle.columns(image)[known]
-    corners = {"gaussian": alpha / 40, "poisson": 2 * alpha * data.mean() / 40}
-    corner = np.ptp(data) / 20 if noise == "impulse" else min(corners[noise], np.ptp(data) / 250)
+    corners = {"gaussian": alpha / 30, "poisson": 2 * alpha * data.mean() / 30}
+    corner = np.ptp(data) / 20 if noise == "impulse" else min(corners[noise], np.ptp(data) / 120)
     u = cp.Variable((image.size, 1))
     a = from_guide(planes(guide, -1), *((0.7, 2, 0.15) if noise == "impulse" else ()))
     penalty = adaptive_oracle.variation(u, shape, a, corner)

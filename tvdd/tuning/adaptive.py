@@ -1,7 +1,7 @@
 """The adaptive regulariser's guide, corner and strength, for each kind of task. `docs/adaptive.md` lists them.
 
-They were fitted on the first group of `benchmarks/quality_cases.py`, a third of the real noisy pictures and a head
-scan. Each lies on a plateau, where half as much again changes the result by about 0.1 dB.
+They were fitted on the first group of `benchmarks/quality_cases.py`, three more photographs, real frames from
+cameras and microscopes, and a head scan. The optima are broad.
 """
 
 import math
@@ -48,12 +48,12 @@ DRAFT, GIVEN = Look(0.7, 2.0, 0.01), Look(0.0, 0.5, 0.04)
 # Impulses survive wherever the penalty is much weakened.
 IMPULSES = Look(0.7, 2.0, 0.15)
 # For a noisy guide, k is a share of α.
-NOISY = Look(1.0, 2.0, 1 / 25)
+NOISY = Look(1.1, 2.0, 1 / 30)
 # The gap at which drafts stop. A tenth of it changes their own error by under 0.05 dB, except in wide holes.
 DRAFT_TOL = 1e-2
 
 # ε as a share of α, but at most a share of the range: a larger α could otherwise not smooth any more.
-NOISE_CORNER, LARGEST_NOISE_CORNER = 1 / 40, 1 / 250
+NOISE_CORNER, LARGEST_NOISE_CORNER = 1 / 30, 1 / 120
 # ε as a share of the range, between known pixels and between impulses.
 FILL_CORNER, IMPULSE_CORNER = 0.1, 0.05
 
