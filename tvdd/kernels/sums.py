@@ -175,6 +175,9 @@ def measure(
             bound += where(owned, least, 0)
             pairing -= where(owned, 2 * value * d, 0)
             exposure += where(owned, absolute(best * d), 0)
-            steepness += where(owned & (length > 0), absolute(value), 0)
+            if metric is not None:  # Huber's function has no kink, so rounding u only counts as far as p feels it.
+                steepness += where(owned, absolute(value * d) / grid.alpha, 0)
+            else:
+                steepness += where(owned & (length > 0), absolute(value), 0)
     for index, total in enumerate((fidelity, tv, bound, pairing, exposure, steepness, residual, like(out, largest))):
         store(out, index, 0, total)
