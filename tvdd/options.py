@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # The command line reads this module for --help, which must n
 Method = Literal["primal-dual", "sequential", "parallel"]
 Regularizer = Literal["tv", "anisotropic", "tgv", "adaptive"]
 Noise = Literal["gaussian", "impulse", "poisson"]
+BlurNoise = Literal["gaussian", "poisson"]
 Boundary = Literal["free", "periodic", "reflect"]
 Origin = Literal["center", "corner"]
 

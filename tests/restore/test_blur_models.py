@@ -68,6 +68,48 @@ def test_gaussian_noise(boundary, psf, nonnegative):
     )
 
 
+@pytest.mark.parametrize("background", [0, 0.2])
+@pytest.mark.parametrize(("boundary", "psf"), [("free", lopsided((2, 3))), ("periodic", EVEN), ("reflect", EVEN)])
+def test_poisson_noise(boundary, psf, background):
+    matrix, shape = blur_matrix(psf, boundary)
+    counts = np.random.default_rng(2).poisson(30 * matrix @ (spots(shape) + background)).reshape(SHAPE) * 1.0
+    result = tvdd.deblur(counts, psf, 0.01, boundary=boundary, noise="poisson", tol=1e-5)
+    assert result.image.min() >= 0
+
+    def energy_of(u):
+        return oracle.fidelity(matrix @ u, oracle.columns(counts), "poisson") + 0.02 * oracle.variation(u, shape)
+
+    check(result, boundary, energy_of, shape, lambda u: [u >= 0])
+
+
+def test_a_cameras_offset_and_gain_are_found():
+    sharp = 40 * np.clip(blocky((61, 67), noise=0), 0, None) ** 2 + 1
+    counts = np.random.default_rng(0).poisson(ndimage.gaussian_filter(sharp, 1.5)) * 1.0
+    plain = tvdd.deblur(counts, "gaussian:1.5", noise="poisson")
+    camera = tvdd.deblur(3 * counts + 200, "gaussian:1.5", noise="poisson")
+    assert (camera.gain, camera.offset) == (pytest.approx(3, rel=0.2), pytest.approx(200, abs=6))
+    np.testing.assert_allclose((camera.image - 200) / 3, plain.image, atol=0.5)
+    assert np.std(plain.image - sharp) < 0.6 * np.std(counts - sharp)
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "poisson"])
+@pytest.mark.parametrize("level", [0.0, 0.3])
+def test_a_constant_stays_as_it_is(noise, level):
+    result = tvdd.deblur(np.full(SHAPE, level), EVEN, noise=noise, nonnegative=True)
+    assert result.converged
+    np.testing.assert_allclose(result.image, level, atol=1e-12)
+
+
+def test_an_alpha_in_the_wrong_units_is_pointed_out():
+    picture = np.uint8(100 * np.clip(blocky(SHAPE), 0, 2))
+    with pytest.warns(tvdd.TvddWarning, match="give 0.0784"):
+        tvdd.deblur(picture, EVEN, 20)
+    with pytest.warns(tvdd.TvddWarning, match="dwarfs"):
+        tvdd.solve(np.eye(63), 1e-7 * picture, 0.1, shape=SHAPE)
+    with pytest.warns(tvdd.TvddWarning, match="dwarfs"):
+        tvdd.cs_recover(oracle.centred_fft(1e-7 * picture), alpha=0.1)
+
+
 @pytest.mark.parametrize("regularizer", ["anisotropic", "tgv"])
 def test_the_floor_holds_with_other_regularizers(regularizer):
     matrix, _ = blur_matrix(EVEN, "periodic")
@@ -121,6 +163,8 @@ def test_solve_and_cs_recover_keep_to_the_floor():
     [
         (lambda: tvdd.cs_recover(np.ones(SHAPE, complex), nonnegative=True), "needs a real image"),
         (lambda: tvdd.deblur(blocky(SHAPE), EVEN, nonnegative=True, method="parallel"), "use primal-dual"),
+        (lambda: tvdd.deblur(blocky(SHAPE), EVEN, noise="impulse"), "gaussian, poisson"),
+        (lambda: tvdd.deblur(blocky(SHAPE) - 1, EVEN, 0.1, noise="poisson"), "negative"),
         (lambda: tvdd.deblur(blocky(SHAPE), EVEN, boundary="wrap"), "free, periodic, reflect"),
     ],
 )

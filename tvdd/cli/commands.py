@@ -26,7 +26,7 @@ from tvdd.cli.flags import (
     parse_number,
 )
 from tvdd.cli.messages import Exit, counted, say
-from tvdd.options import Boundary, Noise, Origin, check_noise
+from tvdd.options import BlurNoise, Boundary, Noise, Origin, check_noise
 from tvdd.paper import EXPERIMENTS
 
 if TYPE_CHECKING:
@@ -36,6 +36,9 @@ NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 POSITIVE = rf"(?=[\d.]*[1-9]){NUMBER}"
 PATTERNS = {"radial:LINES": r"[1-9]\d*", "random:SHARE": POSITIVE, "lines:SHARE": POSITIVE}
 PSFS = {"gaussian:SIGMA": POSITIVE, "disk:RADIUS": POSITIVE, "motion:LENGTH,ANGLE": rf"{POSITIVE}, ?{NUMBER}"}
+Offset = Annotated[
+    float | None, flag(MODEL, "LEVEL", "With poisson, the value that counts as no light, with white as 1.")
+]
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -81,9 +84,7 @@ def denoise(
     sigma: Annotated[
         str | None, flag(MODEL, "S", "The noise's standard deviation, with white as 1, if it is known.")
     ] = None,
-    offset: Annotated[
-        float | None, flag(MODEL, "LEVEL", "With poisson, the value that counts as no light, with white as 1.")
-    ] = None,
+    offset: Offset = None,
     files: Files,
     layout: Layout,
     solver: Solver,
@@ -201,6 +202,10 @@ def deblur(
     psf_axes: Annotated[
         str | None, flag(MODEL, "N,N", "The axes that are blurred, in the order of the PSF's, if the files do not say.")
     ] = None,
+    noise: Annotated[
+        BlurNoise, flag(MODEL, "KIND", "gaussian (the default), or poisson for photons, which implies --nonnegative.")
+    ] = "gaussian",
+    offset: Offset = None,
     files: Files,
     layout: Layout,
     solver: Solver,
@@ -210,11 +215,13 @@ def deblur(
     weight, named = parse_alpha(alpha, zero=False), _formula("psf", psf, PSFS)
     if psf_axes is not None and not re.fullmatch(r"-?\d+(,-?\d+)*", psf_axes):
         raise UsageError(f"`psf_axes` must be the numbers of axes, such as 1,2, not {psf_axes!r}")
+    with as_usage():
+        check_noise(noise, solver.method, weight == "auto", None, offset)
     _refuse_work_dir("deblur", solver)
     from tvdd.batch.tasks.deblur import Deblur
 
     axes = None if psf_axes is None else tuple(map(int, psf_axes.split(",")))
-    task = Deblur(*layout.fields, weight, named, axes, boundary, nonnegative)
+    task = Deblur(*layout.fields, weight, named, axes, boundary, nonnegative, noise, offset)
     return _restore(task, files, solver, reports, psf=None if named else psf)
 
 

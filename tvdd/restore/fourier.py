@@ -13,7 +13,7 @@ from tvdd.model.samples import from_channels
 from tvdd.options import Options, Origin, Settings, check_number
 from tvdd.resources import usable_cores
 from tvdd.restore.arguments import check_out, check_space, given_alpha
-from tvdd.restore.linear import SECOND_ORDER, check_memory, floor_of, linear_settings, restore
+from tvdd.restore.linear import SECOND_ORDER, check_guessed_units, check_memory, floor_of, linear_settings, restore
 from tvdd.restore.measurements import Measurements
 from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take
 from tvdd.result import Result
@@ -94,8 +94,10 @@ def cs_recover(
     if isinstance(given.maps, str):
         sensitivities = scan.estimated_maps()
     operator, data = scan.model(sensitivities, real, settings.workers or usable_cores())
-    chosen = chosen or RECOVERY.alpha(recovery_alpha(operator, data, sigma), settings)
-    problem = LinearProblem(operator, data, chosen, Regularizer.of(settings, len(size), SECOND_ORDER), floor=floor)
+    weight = chosen or RECOVERY.alpha(recovery_alpha(operator, data, sigma), settings)
+    problem = LinearProblem(operator, data, weight, Regularizer.of(settings, len(size), SECOND_ORDER), floor=floor)
+    if chosen:
+        check_guessed_units(problem)
     return restore(problem, settings, lambda image: from_channels(image.astype(precision), not real))
 
 

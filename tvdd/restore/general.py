@@ -14,7 +14,7 @@ from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import from_channels
 from tvdd.options import Options, check_number
 from tvdd.restore.arguments import check_out, check_space, loaded
-from tvdd.restore.linear import SECOND_ORDER, check_memory, floor_of, linear_settings, restore
+from tvdd.restore.linear import SECOND_ORDER, check_guessed_units, check_memory, floor_of, linear_settings, restore
 from tvdd.result import Result
 
 
@@ -74,4 +74,5 @@ def solve(
         Regularizer.of(settings, len(sizes), SECOND_ORDER),
         floor=floor_of(nonnegative, 1, is_complex, settings),
     )
+    check_guessed_units(problem)
     return restore(problem, settings, lambda image: from_channels(image.astype(precision), is_complex))

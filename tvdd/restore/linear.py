@@ -12,9 +12,11 @@ from tvdd.arrays import Array
 from tvdd.engines.workers import open_workers
 from tvdd.errors import InputError
 from tvdd.model.linear import LinearProblem
+from tvdd.model.linear_flat import FlatFit
 from tvdd.options import Settings
 from tvdd.resources import fits, format_size
 from tvdd.restore.linear_passes import Scene, adapted_linear
+from tvdd.restore.units import Units
 from tvdd.result import Result
 from tvdd.solvers.dispatch import deliver, solve_linear
 from tvdd.tuning.adaptive import RECOVERY, Recipe
@@ -23,6 +25,8 @@ from tvdd.tuning.adaptive import RECOVERY, Recipe
 SECOND_ORDER = 2.0
 # Transforms of fewer pixels than this are over before a second thread has woken.
 THREADED_FFT = 1 << 18
+# Exact data is rightly given a very small α, down to this share of the range. That share of the data is rounding.
+LEAST_ALPHA, ROUNDING = 1e-8, 1e-12
 
 
 def linear_settings(task: str, options: Mapping[str, Any], sliced: bool = False) -> Settings:
@@ -39,6 +43,19 @@ def check_memory(shape: tuple[int, ...], channels: int, settings: Settings, reme
             f"this job couples the whole image and needs about {format_size(needed)} of memory: "
             f"raise `memory`, {remedy and remedy + ', '}or restore it slice by slice"
         )
+
+
+def check_units(alpha: float, shape: tuple[int, ...], span: float, dtype: np.dtype[Any], gain: float = 1.0) -> None:
+    """Warn of a given α that does not suit images of that range, under an operator of that gain."""
+    Units(shape, span, dtype, gain**2).check_alpha(alpha, LEAST_ALPHA * span)
+
+
+def check_guessed_units(problem: LinearProblem) -> None:
+    """The same, where only the first guess at the image tells its range."""
+    operator, centred = problem.operator, problem.data - FlatFit.constant(problem).seen
+    span = float(np.ptp(operator.first_guess(centred).reshape(operator.channels, -1), axis=1).max())
+    if span > ROUNDING * np.abs(problem.data).max() / operator.norm:
+        check_units(problem.alpha, operator.shape, span, np.dtype(float), operator.gain)
 
 
 def floor_of(nonnegative: bool, channels: int, is_complex: bool, settings: Settings) -> Array | None:

@@ -40,7 +40,9 @@ def channel_psfs(
         check(_along(np.broadcast_to(0, (1, *named.spans)), spatial, len(samples.shape)).shape[1:])
         psfs = named.drawn()[np.newaxis]
     else:
-        psfs = _channels_first(loaded(psf, "psf"), axes, samples)
+        _check(psfs := channels_first(loaded(psf, "psf"), axes, tuple(samples.array.shape), channel_axis))
+        if len(psfs) > 1 and samples.array.dtype.kind == "c":  # The real parts come first, and then the imaginary ones.
+            psfs = np.concatenate([psfs, psfs])
     return _along(_normalised(psfs), spatial, len(samples.shape))
 
 
@@ -51,29 +53,29 @@ def without_negatives(psfs: Array) -> Array:
     return _normalised(np.maximum(psfs, 0))
 
 
-def _channels_first(psf: Array, axes: tuple[int, ...], samples: Samples) -> Array:
-    channel_axis, image = samples.channel_axis, dimensions(samples.array.shape)
+def channels_first(psf: Array, axes: tuple[int, ...], shape: tuple[int, ...], channel_axis: int | None) -> Array:
+    """For an image of that shape. A function has channels if it has one axis more than are blurred."""
     if psf.ndim <= len(axes):
-        psfs = psf[np.newaxis]
-    elif psf.ndim > len(axes) + 1 or channel_axis is None:
+        return psf[np.newaxis]
+    if psf.ndim > len(axes) + 1 or channel_axis is None:
         raise InputError(
-            f"the `psf` is {dimensions(psf.shape)}, but the image of {image} is blurred along {len(axes)} "
+            f"the `psf` is {dimensions(psf.shape)}, but the image of {dimensions(shape)} is blurred along {len(axes)} "
             f"{'axis' if len(axes) == 1 else 'axes'}: give it fewer axes"
         )
-    else:
-        psfs = np.moveaxis(psf, sum(axis < channel_axis for axis in axes), 0)
-        if len(psfs) not in (1, colours := samples.array.shape[channel_axis]):
-            raise InputError(
-                f"the `psf` of {dimensions(psf.shape)} has {len(psfs)} channels and the image {colours}: "
-                "give one function for all, or one for each"
-            )
-    totals = psfs.reshape(len(psfs), -1).sum(axis=1, dtype=np.result_type(psfs, float))
-    if psf.dtype.kind == "c" or (totals <= 1e-9 * np.abs(psfs).reshape(len(psfs), -1).sum(axis=1, dtype=float)).any():
+    psfs = np.moveaxis(psf, sum(axis < channel_axis for axis in axes), 0)
+    if len(psfs) not in (1, shape[channel_axis]):
+        raise InputError(
+            f"the `psf` of {dimensions(psf.shape)} has {len(psfs)} channels and the image {shape[channel_axis]}: "
+            "give one function for all, or one for each"
+        )
+    return psfs
+
+
+def _check(psfs: Array) -> None:
+    if psfs.dtype.kind == "c" or any(psf.sum(dtype=float) <= 1e-9 * np.abs(psf).sum(dtype=float) for psf in psfs):
         raise InputError("the `psf` must be real with a positive sum in each channel: draw it light on dark")
     for found in dict.fromkeys(filter(None, map(flaw, psfs.astype(float)))):
         warn(f"the `psf` {found}")
-    # A complex image's real parts come first, and then its imaginary ones.
-    return np.concatenate([psfs, psfs]) if len(psfs) > 1 and samples.array.dtype.kind == "c" else psfs
 
 
 def _normalised(psfs: Array) -> Array:

@@ -11,7 +11,7 @@ from tvdd.batch.jobs import Job
 from tvdd.batch.psfs import laid_along, space_of
 from tvdd.batch.request import Request
 from tvdd.batch.tasks.base import Inputs, PictureTask
-from tvdd.options import Boundary
+from tvdd.options import BlurNoise, Boundary
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Deblur(PictureTask):
     psf_axes: tuple[int, ...] | None
     boundary: Boundary
     nonnegative: bool
+    noise: BlurNoise
+    offset: float | None
 
     def read(self, job: Job, request: Request) -> Inputs:
         picture, apart = self.read_picture(job, request)
@@ -36,6 +38,8 @@ class Deblur(PictureTask):
             psf_axes=psf_axes,
             boundary=self.boundary,
             nonnegative=self.nonnegative,
+            noise=self.noise,
+            offset=self.offset,
         )
         return Inputs(picture, deblur, apart)
 
