@@ -1,22 +1,26 @@
 """Picture quality with default options, against scikit-image and OpenCV: ``python -m benchmarks.quality``.
 
-Prints Markdown tables of PSNR in dB, each the mean over a group of pictures.
+Prints Markdown tables of PSNR in dB, each the mean over a group of pictures. Given folders of real pairs,
+such as ``a_real.jpg`` with its many-frame mean ``a_mean.jpg``, it prints a table for those instead.
 """
 
+import argparse
 import functools
 import importlib.util
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import ndimage, optimize
-from skimage import restoration
+from skimage import io, restoration
 
 import tvdd
+from benchmarks import instruments
 from benchmarks import quality_cases as cases
 from benchmarks.quality_cases import channel_axis, eight_bit, psnr
-from tvdd.arrays import Array
+from tvdd.arrays import Array, to_intensity
 from tvdd.model.psf import NamedPsf
 
 GROUPS = {"fitted": cases.FITTED, "others": cases.OTHERS}
@@ -37,7 +41,7 @@ class Case:
 
     @property
     def floats(self) -> Array:
-        return self.damaged / 255 if self.damaged.dtype == np.uint8 else self.damaged
+        return to_intensity(self.damaged)
 
 
 Damage = Callable[[Array], Case]
@@ -54,6 +58,22 @@ def clipped(clean: Array, level: float, blur: float = 0) -> Array:
 
 def compressed(clean: Array, level: float, quality: int) -> Array:
     return cases.jpeg(cases.gaussian_noise(clean, level), quality)
+
+
+def photographed(photons: float, quality: int | None = None) -> Damage:
+    return lambda scene: Case(*instruments.camera(np.atleast_3d(scene) * np.ones(3), photons, quality))
+
+
+def magnified(photons: float) -> Damage:
+    return lambda scene: Case(*instruments.microscope(scene, photons))
+
+
+def real_pairs(folder: Path) -> list[Case]:
+    frames = sorted(folder.glob("*_real.*"))
+    if not frames:
+        raise SystemExit(f"{folder} has no pair of files like a_real.png and a_mean.png")
+    means = [frame.with_stem(frame.stem.removesuffix("real") + "mean") for frame in frames]
+    return [Case(to_intensity(io.imread(mean)), io.imread(frame)) for mean, frame in zip(means, frames, strict=True)]
 
 
 def masked(draw: Callable[..., Array], size: float) -> Damage:
@@ -80,7 +100,8 @@ def best_alpha(case: Case) -> Array:
     def loss(log_alpha: float) -> float:
         return -psnr(case.clean, denoise(case, alpha=np.exp(log_alpha), tol=1e-3))
 
-    best = optimize.minimize_scalar(loss, bounds=(-5.5, 0), options={"xatol": 0.05})
+    top = np.log(np.ptp(case.floats))
+    best = optimize.minimize_scalar(loss, bounds=(top - 6.5, top), options={"xatol": 0.05})
     return denoise(case, alpha=np.exp(best.x))
 
 
@@ -146,7 +167,38 @@ def _mean(method: Method, group: list[Case]) -> str:
     return f"{np.mean([psnr(case.clean, method(case)) for case in group]):.2f}"
 
 
+SENSOR_METHODS: dict[str, Method] = {
+    "tvdd": denoise,
+    "tvdd, best α": best_alpha,
+    "tvdd `poisson`": functools.partial(denoise, noise="poisson"),
+}
+
+
+def real_table(folders: Sequence[Path]) -> Iterator[str]:
+    yield f"| Real noise | input | {' | '.join(SENSOR_METHODS)} |"
+    yield "|---" * (len(SENSOR_METHODS) + 2) + "|"
+    for folder in folders:
+        pairs = real_pairs(folder)
+        cells = [_mean(method, pairs) for method in (lambda case: case.damaged, *SENSOR_METHODS.values())]
+        yield f"| {folder.name}, {len(pairs)} pairs | {' | '.join(cells)} |"
+
+
+def instrument_table() -> Iterator[str]:
+    return table(
+        "Simulated instruments, by photons at white",
+        192,
+        {
+            "camera, 200, 8-bit": photographed(200),
+            "camera, 200, JPEG quality 90": photographed(200, 90),
+            "microscope, 20": magnified(20),
+            "microscope, 300": magnified(300),
+        },
+        SENSOR_METHODS,
+    )
+
+
 def tables() -> Iterator[Iterator[str]]:
+    yield instrument_table()
     yield table(
         "Gaussian noise, of 255",
         256,
@@ -224,4 +276,9 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.quality", description=__doc__)
+    parser.add_argument("folders", nargs="*", type=Path, metavar="FOLDER")
+    if folders := parser.parse_args().folders:
+        print("\n".join(real_table(folders)))
+    else:
+        main()

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
 from skimage import data
 
-from tvdd.arrays import Array
+from tvdd.arrays import Array, to_intensity
 
 # tvdd's defaults were fitted on the first group. Only its noise estimate also drew on the second.
 FITTED = ("camera", "coins", "moon", "brick", "astronaut", "chelsea")
@@ -28,8 +28,8 @@ def channel_axis(image: Array) -> int | None:
 
 
 def psnr(clean: Array, image: Array) -> float:
-    """In dB, for a range of 1. 8-bit images count as 0..1."""
-    error = np.abs((image / 255 if image.dtype == np.uint8 else image) - clean)
+    """In dB, for a range of 1. 8-bit and 16-bit images count as 0..1."""
+    error = np.abs(to_intensity(image) - clean)
     return float(-10 * np.log10(max(np.mean(error**2, dtype=float), 1e-20)))
 
 

@@ -71,13 +71,15 @@ class NoiseModel:
             return cls.fit(tiles, counts=True) if dim else cls.white(tiles, 0.0)
         # Detail is mostly in the low frequencies, so the high ones count more.
         weights = np.square(patches.frequencies, dtype=np.float32)
-        roughness = np.square(patches.cosines) @ (weights / weights.sum()) + 1e-30
-        line = _lower_line(patches.brightness, roughness.mean(axis=0))
+        roughness = np.square(patches.cosines) @ (weights / weights.sum())
+        line = _lower_line(patches.brightness, roughness.mean(axis=0) + 1e-30)
         variance = line.at(patches.brightness)
+        # A channel that is flat in the calm patches has no noise, unless all are.
         shares = quantile(roughness / variance, BELOW)
+        shares = shares / shares.mean() if shares.any() else np.ones(len(shares))
         cosines = patches.cosines / np.sqrt(variance)[:, np.newaxis]
         spectrum = noise_spectrum(cosines, patches.frequencies, unit=float(variance.mean()))
-        return cls(tiles, line, shares / shares.mean(), spectrum, noisy)
+        return cls(tiles, line, shares, spectrum, noisy)
 
     @classmethod
     def white(cls, tiles: Tiles, sigma: float) -> NoiseModel:

@@ -27,9 +27,11 @@ LEAST_MEASUREMENTS = 300
 CALM, CALMEST = 0.3, 0.08
 # Noise fills a band, whose mean is then within this factor of its median. A regular pattern does not.
 MOST_PEAKED = 2.5
-# Power that falls as these powers of the frequency is noise for certain, and detail for certain. Smoothing makes
-# noise steeper as it empties the fine bands, so each factor of e above the white level allows this much more.
-SLOPES, SMOOTHING = (1.05, 1.55), 0.13
+# Power that falls as these powers of the frequency is noise for certain, and detail for certain.
+SLOPES = (1.05, 1.55)
+# Smoothing makes noise steeper as it empties the fine bands. Each factor of e above the white level allows this much
+# more slope, up to 1.
+SMOOTHING = 0.13
 # Coarse noise is this much stronger than in the calm patches.
 TYPICAL = 1.15
 # JPEG wipes weak noise off calm patches, so this much power counts as noise however it looks, in an image of range 1.
@@ -86,7 +88,9 @@ def _evident(calm: Array, calmest: Array, centres: Array) -> float:
     white = calm.min(axis=1, keepdims=True)
     excess = calm - white + 1e-30
     slope = np.log(excess[:, :-2] / excess[:, 2:]) / np.log(centres[2:] / centres[:-2])
-    gentle = np.interp(slope - SMOOTHING * np.log(calm / white)[:, 1:-1], SLOPES, (1, 0))
+    gentle = np.interp(slope - np.minimum(SMOOTHING * np.log(calm / white), 1)[:, 1:-1], SLOPES, (1, 0))
+    # A band that stands above the one below it holds a pattern.
+    gentle *= np.minimum(calm[:, :-2] / calm[:, 1:-1], 1) ** 2
     even = np.minimum(calmest / calm, 1) ** 2
     # A small excess is mostly scatter.
     clear = excess / calm * ((MIDDLE[0] < centres) & (centres < MIDDLE[1]))
@@ -110,8 +114,11 @@ def _bands(frequencies: Array, patches: int) -> list[Array]:
 def _levels(powers: Array) -> Array:
     """Each component's noise power in one band, as the calm patches give it and as the calmest do. It is never 0."""
     by_frequency = quantile(np.swapaxes(powers, 1, 2), 0.5) + 1e-30
-    filled = np.minimum(MOST_PEAKED * quantile(by_frequency, 0.5) / by_frequency.mean(axis=1), 1) ** 2
+    filled = np.minimum(MOST_PEAKED * quantile(by_frequency, 0.5) / by_frequency.mean(axis=1), 1)
     by_patch, spread = powers.mean(axis=2, dtype=float), 2 / (9 * powers.shape[2])
     # Wilson and Hilferty's formula for the quantiles that χ² has by chance.
-    chance = [(1 - spread + NormalDist().inv_cdf(share) * spread**0.5) ** 3 for share in (CALM, CALMEST)]
-    return filled * np.stack([quantile(by_patch, CALM) / chance[0], quantile(by_patch, CALMEST) / chance[1]]) + 1e-30
+    calm, calmest = (
+        quantile(by_patch, share) / (1 - spread + NormalDist().inv_cdf(share) * spread**0.5) ** 3
+        for share in (CALM, CALMEST)
+    )
+    return filled * np.stack([calm, calmest]) + 1e-30
