@@ -146,6 +146,9 @@ def cs_recover(
     ] = None,
     invert_mask: InvertMask = False,
     alpha: AutoAlpha = "auto",
+    sigma: Annotated[
+        str | None, flag(MODEL, "S", "The noise's standard deviation in a sample's real part, if it is known.")
+    ] = None,
     real: Annotated[bool, flag(MODEL, None, "Solve for a real image, not a complex one.", "--real")] = False,
     nonnegative: Annotated[bool, flag(MODEL, None, "With --real, allow no value below 0.", "--nonnegative")] = False,
     trajectory: Annotated[
@@ -172,6 +175,7 @@ def cs_recover(
     A real image is first measured through --mask, and the result is compared with it.
     """
     weight, axis = parse_alpha(alpha, zero=False), parse_axis("coil_axis", coil_axis)
+    noise = None if sigma is None else parse_number("sigma", sigma)
     pattern = _formula("mask", mask, PATTERNS)
     if pattern and not pattern.startswith("radial") and float(pattern.partition(":")[2]) > 1:
         raise UsageError(f"`mask` {pattern} asks for more than all frequencies: give a share up to 1")
@@ -183,7 +187,8 @@ def cs_recover(
     from tvdd.batch.tasks.recover import Recover
 
     sizes = None if shape is None else tuple(map(int, re.findall(r"\d+", shape)))
-    task = Recover(weight, pattern, invert_mask, real, nonnegative, origin, axis, sizes, maps_key, trajectory_key)
+    model = (weight, noise, pattern, invert_mask, real, nonnegative, origin)
+    task = Recover(*model, axis, sizes, maps_key, trajectory_key)
     mask_file, maps_file = None if pattern else mask, None if maps == "auto" else maps
     return _restore(task, files, solver, reports, mask=mask_file, maps=maps_file, trajectory=trajectory)
 

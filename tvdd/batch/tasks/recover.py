@@ -30,6 +30,7 @@ class Recover(Task):
     tag = "recovered"
     striped = False
     alpha: float | Literal["auto"]
+    sigma: float | None
     pattern: str | None
     invert: bool
     real: bool
@@ -50,7 +51,8 @@ class Recover(Task):
             if not (self.shape or scan.image_shape):
                 source = "maps" if "maps" in job.reads else "trajectory"
                 notes += (f"took the image to be {dimensions(given.shape)}, from the {source}; `shape` sets it",)
-        model = {"alpha": self.alpha, "real": self.real, "nonnegative": self.nonnegative, "sigma": scan.sigma}
+        sigma = scan.sigma if self.sigma is None else self.sigma
+        model = {"alpha": self.alpha, "real": self.real, "nonnegative": self.nonnegative, "sigma": sigma}
         precision = np.finfo(float_type(picture.dtype)).dtype
         return Inputs(
             picture,
