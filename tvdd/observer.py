@@ -19,7 +19,7 @@ observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
 
 
 @contextmanager
-def observed_by(listener: Observer) -> Iterator[None]:
+def observed_by(listener: Observer | None) -> Iterator[None]:
     token = observer.set(listener)
     try:
         yield

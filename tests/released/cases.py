@@ -23,6 +23,7 @@ RUNS = {
     "tgv": lambda **more: tvdd.denoise(GREY, 0.1, regularizer="tgv", **SPLIT, **more),
     "impulse": lambda **more: tvdd.denoise(GREY, 0.4, noise="impulse", regularizer="anisotropic", **SPLIT, **more),
     "poisson": lambda **more: tvdd.denoise(GREY, 0.2, noise="poisson", **SPLIT, **more),
+    "extremes": lambda **more: tvdd.denoise(np.where(ROWS + COLUMNS == 0, 90.0, GREY / 256), 0.2, **SPLIT, **more),
     "mask": lambda **more: tvdd.inpaint(GREY, HOLE, **SPLIT, **more),
     "nan": lambda **more: tvdd.inpaint(np.where(HOLE, np.nan, GREY / 256), alpha=0.05, **SPLIT, **more),
 }

@@ -85,3 +85,12 @@ def test_an_interrupted_run_of_the_release_resumes(name):
     assert result.converged
     assert result.energy == pytest.approx(THEN["energies"][name], rel=1e-3)
     assert not list(Path("state").iterdir())
+
+
+def test_migrated_state_goes_on_from_where_it_was():
+    shutil.copytree(RELEASE / "state" / "extremes", "state")
+    resumed, afresh = [], []
+    RUNS["extremes"](work_dir="state", callback=resumed.append)
+    RUNS["extremes"](callback=afresh.append)
+    same_step = next(row for row in afresh if row.iteration == resumed[0].iteration)
+    assert resumed[0].energy == pytest.approx(same_step.energy, rel=1e-4)

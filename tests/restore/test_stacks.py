@@ -63,6 +63,15 @@ def test_a_warning_names_its_slice():
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+def test_the_first_warning_comes_before_the_work_and_is_not_repeated(workers):
+    with pytest.warns(tvdd.TvddWarning) as caught:
+        tvdd.denoise(STACK[[1, 1, 1]], 500, slice_axis=0, workers=workers, callback=lambda _: caught[0])
+    first, rest = (str(warning.message) for warning in caught)
+    assert "`alpha` 500 dwarfs" in first
+    assert "in 2 more of the 3 slices" in rest
+
+
+@pytest.mark.parametrize("workers", [1, 2])
 def test_the_callback_ends_all_slices(workers):
     seen = []
 

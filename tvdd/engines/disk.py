@@ -4,11 +4,9 @@ A task reads its window from the last round's files, its own and its neighbours'
 the next. It changes nothing else, so it can run anywhere, and twice.
 """
 
-import dataclasses
 import functools
 import math
 import os
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,17 +14,18 @@ from typing import Any
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, RawArray, Writable, box_shape, crop, intersect, pieces, whole, within
+from tvdd.arrays import Array, Box, Writable, box_shape, whole
 from tvdd.decomposition import Decomposition
 from tvdd.durability import flush
 from tvdd.engines import state
 from tvdd.engines.base import Engine, Plan, piece_size, write_piece
 from tvdd.engines.block import PIECE, Block, block_bytes, field_counts
+from tvdd.engines.resumption import describe, migrate
+from tvdd.engines.rounds import Round
 from tvdd.engines.sharing import new_file, scratch_place, unmapped, writable_folder, writers_of
 from tvdd.engines.workers import Workers
 from tvdd.errors import InputError, warn
 from tvdd.kernels import grid
-from tvdd.model.adaptive import Adaptive
 from tvdd.model.pointwise import Assessment, PointwiseProblem
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples
@@ -44,6 +43,8 @@ LARGEST_BLOCK = 256e6
 def on_disk(problem: PointwiseProblem, settings: Settings, workers: Workers) -> Iterator["DiskEngine"]:
     with job_folder(describe(problem, settings), settings, workers) as (folder, name):
         with _keeping_state(folder.parent, workers):
+            if name is not None:
+                migrate(problem, settings, folder, name)
             engine = DiskEngine(problem, settings, workers, folder, name)
         yield engine
 
@@ -85,24 +86,6 @@ def _keeping_state(place: Path, workers: Workers) -> Iterator[None]:
         ) from error
 
 
-def describe(problem: PointwiseProblem, settings: Settings) -> list[Any]:
-    """What the fingerprint covers. Saved state is found by it, so a job that ran before must keep its text."""
-    samples, regularizer = problem.samples, problem.regularizer
-    sides = [f"slice({side.start}, {side.stop}, None)" for side in problem.region]
-    region = f"({', '.join(sides)}{',' * (len(sides) == 1)})"
-    data = [problem.survey.digest.hex(), samples.array.shape, samples.array.dtype.str, samples.channel_axis]
-    penalty: list[Any] = [regularizer.weights, regularizer.isotropic, regularizer.second_order]
-    if isinstance(regularizer, Adaptive):
-        guide = regularizer.guide
-        penalty += [regularizer.corner, regularizer.color, guide.survey.digest.hex(), guide.blur, guide.contrast]
-    model = [region, problem.alpha, problem.fidelity, penalty]
-    if problem.detail is not None:  # Its state is shifted by another centre.
-        model.append("extremes")
-    if problem.floor:
-        model.append(problem.floor)
-    return [data, model, problem.dtype.str, float(settings.tol), [settings.max_iter, settings.overlap]]
-
-
 def disk_plan(problem: PointwiseProblem, settings: Settings, at_once: int, budget: float) -> Plan:
     """The split with the widest useful overlap whose blocks each fit the budget."""
     axes = range(1 if settings.stripes else 0, len(problem.region))
@@ -130,48 +113,6 @@ def disk_plan(problem: PointwiseProblem, settings: Settings, at_once: int, budge
         overlap //= 2
 
 
-@dataclasses.dataclass(frozen=True)
-class Round:
-    """The files of one round. They are `durable` if a later run may resume from them."""
-
-    problem: PointwiseProblem
-    split: Decomposition
-    folder: Path
-    durable: bool
-
-    def file(self, index: int, stripe: Box) -> RawArray:
-        shape = (field_counts(self.problem)[0], *box_shape(stripe))
-        return RawArray(self.folder / f"{index}.raw", shape, self.problem.dtype)
-
-    def is_whole(self) -> bool:
-        files = [self.file(index, stripe) for index, stripe in enumerate(self.split.stripes)]
-        return all(
-            file.path.is_file() and file.path.stat().st_size == math.prod(file.shape) * file.dtype.itemsize
-            for file in files
-        )
-
-    def read_into(self, values: Array, box: Box) -> None:
-        """Fill `values` with the first fields of the state in a box."""
-        for index, stripe in self.split.owners(box):
-            shared = intersect(stripe, box)
-            stored = (slice(0, len(values)), *within(shared, stripe))
-            self.file(index, stripe).read_into(crop(values, shared, box), stored)
-
-    def image(self, box: Box) -> Array:
-        values = np.empty((self.problem.samples.channels, *box_shape(box)), self.problem.dtype)
-        self.read_into(values, box)
-        return values
-
-    def write(self, index: int, values: Array) -> None:
-        partial = self.folder / f"{index}.{uuid.uuid4().hex}.partial"
-        with partial.open("wb") as file:
-            for piece in pieces(values.shape, PIECE // 4):
-                file.write(np.ascontiguousarray(values[piece]).data)
-        if self.durable:
-            flush(partial)
-        partial.replace(self.folder / f"{index}.raw")
-
-
 def _advance_stripe(last: Round | None, following: Round, steps: Array, task: tuple[int, Box]) -> Assessment:
     index, stripe = task
     block = Block(following.problem, stripe, following.split.window(stripe))
@@ -194,7 +135,7 @@ class DiskEngine(Engine):
         self._number = 0
         self._saved: dict[str, Any] | None = None
         if not self._resume():
-            # On a remote cluster the budget is each one's.
+            # On a remote cluster the budget is each worker's.
             budget = memory_budget(settings.memory) / (1 if workers.remote else workers.at_once)
             self.plan = disk_plan(problem, settings, workers.at_once, budget)
         state.keep_only_round(folder, self._number)

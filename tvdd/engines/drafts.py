@@ -8,7 +8,8 @@ from pathlib import Path
 
 from tvdd.arrays import RawArray, Readable
 from tvdd.durability import flush
-from tvdd.engines.disk import describe, job_folder
+from tvdd.engines.disk import job_folder
+from tvdd.engines.resumption import describe
 from tvdd.engines.sharing import new_file
 from tvdd.engines.workers import Workers
 from tvdd.model.pointwise import PointwiseProblem

@@ -2,9 +2,7 @@
 
 import dataclasses
 import math
-import statistics
 import threading
-from collections import defaultdict
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -16,12 +14,14 @@ import numpy as np
 from tvdd.arrays import Array, Readable, float_type, mask_of, read_box, whole, write_box
 from tvdd.engines.sharing import new_result, unmapped
 from tvdd.engines.workers import Workers, open_workers
-from tvdd.errors import InputError, warn
+from tvdd.errors import InputError
 from tvdd.observer import observed_by, report_progress
 from tvdd.options import Settings
 from tvdd.restore.arguments import check_apart, check_out, checked_axis, readable
 from tvdd.restore.guides import guide_axes
-from tvdd.result import Record, Result, Status
+from tvdd.restore.slice_warnings import SliceObserver, StackWarnings, label
+from tvdd.restore.totals import total
+from tvdd.result import Record, Result
 from tvdd.slices import Position, positions, renumbered, take, without
 
 SliceAxis = int | Sequence[int] | None
@@ -31,7 +31,6 @@ Take = Callable[..., Any]
 """`slices.take` at one position."""
 
 NO_IMAGE = np.empty(0)
-WORST_FIRST: tuple[Status, ...] = ("max_iter", "stalled", "converged")
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class Stack:
         settings = Settings.of(options)
         check_out(settings.out, self.shape, self.dtype.kind == "c")
         out = new_result(self.shape, self.dtype, settings) if settings.out is None else settings.out
-        places, results, warned = positions(self.shape, self.axes), {}, defaultdict(list)
+        places, results, warnings = positions(self.shape, self.axes), {}, StackWarnings()
         options = {**options, "spacing": self._spacing(settings.spacing)}
         if self.channel_axis in self.axes:
             options.pop("rgb", None)
@@ -81,19 +80,16 @@ class Stack:
             restoration = partial(self._guided, restoration, readable(options.pop("guide"), "guide", masked=True))
         report_progress("slices", 0, len(places))
         with open_workers(settings) as workers:
-            run = _Run(restoration, places, options, out, workers)
+            run = _Run(restoration, places, options, out, workers, warnings)
             at_once = workers.room_for(len(places), need, settings.memory)
             in_turn = at_once == 1 and (striped or workers.client is None)
             with closing(run.in_turn() if in_turn else run.side_by_side(at_once)) as finished:
-                for number, result, warnings in finished:
+                for number, result, messages in finished:
                     results[number] = dataclasses.replace(result, image=NO_IMAGE)
-                    for message in dict.fromkeys(warnings):
-                        warned[message].append(places[number])
+                    warnings.add(places[number], messages)
                     report_progress("slices", len(results), len(places))
-        for message, where in warned.items():
-            some = _label(where[0]) if len(where) == 1 else f"{len(where)} of {len(places)} slices: "
-            warn(message if len(where) == len(places) else some + message)
-        return _combined([results[number] for number in sorted(results)], out)
+        warnings.conclude(len(places))
+        return total([results[number] for number in sorted(results)], out)
 
     def _guided(self, restoration: Callable[[Take], Restoration], guide: Readable, take: Take) -> Restoration:
         """A guide for the whole stack is sliced with it. Any other serves every slice."""
@@ -130,6 +126,7 @@ class _Run:
     options: dict[str, Any]
     out: Any
     workers: Workers
+    warnings: StackWarnings
     _one_callback: threading.Lock = field(default_factory=threading.Lock)
     _given_up: bool = False
 
@@ -137,17 +134,18 @@ class _Run:
         """A slice has all the workers, and may itself be larger than memory."""
         options = self.options | {"scheduler": self.workers.client}
         for number, place in enumerate(self.places):
-            restoration = self.restoration(partial(_view, place))
-            yield number, *_restore_slice(restoration, place, options | {"out": _view(place, self.out)})
+            restoration, listener = self.restoration(partial(_view, place)), SliceObserver(place, self.warnings)
+            yield number, *_restore_slice(restoration, listener, options | {"out": _view(place, self.out)})
 
     def side_by_side(self, at_once: int) -> Finished:
         here = self.workers.client is None
         options = self.options | self.workers.share(at_once) | {"out": None}
         options["callback"] = self._on_record if here else None
         layout = (without(self.out.shape, self.places[0]), self.out.dtype)
+        stack = self.warnings if here else None
         calls = (
-            partial(_restore_apart, self.restoration(partial(_load, place)), place, options, *layout)
-            for place in self.places
+            partial(_restore_apart, self.restoration(partial(_load, at)), SliceObserver(at, stack), options, *layout)
+            for at in self.places
         )
         with closing(self.workers.side_by_side(calls, at_once, self._give_up)) as finished:
             for number, future in finished:
@@ -170,16 +168,6 @@ class _Run:
                 callback(record)
 
 
-class _Warnings(list[str]):
-    """A slice's observer."""
-
-    def on_warning(self, message: str) -> None:
-        self.append(message)
-
-    def on_progress(self, activity: str, done: int, total: int) -> None:
-        pass
-
-
 def _view(place: Position, array: Any, axes: Sequence[int | None] | None = None) -> Any:
     return take(unmapped(array), place, axes)
 
@@ -190,55 +178,21 @@ def _load(place: Position, array: Any, axes: Sequence[int | None] | None = None)
     return read_box(view, whole(view.shape))
 
 
-def _restore_slice(restoration: Restoration, place: Position, options: dict[str, Any]) -> tuple[Result, list[str]]:
+def _restore_slice(
+    restoration: Restoration, listener: SliceObserver, options: dict[str, Any]
+) -> tuple[Result, list[str]]:
     try:
-        with observed_by(warnings := _Warnings()):
-            return restoration(**options), list(warnings)
+        with observed_by(listener):
+            return restoration(**options), listener.messages
     except InputError as error:
-        raise InputError(f"{_label(place)}{error}") from error
+        raise InputError(f"{label(listener.place)}{error}") from error
 
 
 def _restore_apart(
-    restoration: Restoration, place: Position, options: dict[str, Any], shape: tuple[int, ...], dtype: np.dtype[Any]
+    restoration: Restoration,
+    listener: SliceObserver,
+    options: dict[str, Any],
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
 ) -> tuple[Result, list[str]]:
-    return _restore_slice(restoration, place, options | {"out": np.ma.empty(shape, dtype)})
-
-
-def _label(place: Position) -> str:
-    return f"slice {','.join(map(str, place.values()))}: " if place else ""
-
-
-def _combined(results: Sequence[Result], image: Any) -> Result:
-    """Energies and bounds add up, so the gap is still a certificate."""
-    alphas = tuple(result.alpha for result in results if result.alpha is not None)
-    bounds = [result.lower_bound for result in results if result.lower_bound is not None]
-    return Result(
-        image,
-        _median(alphas),
-        math.fsum(bounds) if len(bounds) == len(results) else None,
-        min((result.status for result in results), key=WORST_FIRST.index),
-        _summed([result.history for result in results]),
-        alphas,
-        _median([result.sigma for result in results]),
-        _median([result.gain for result in results]),
-        _median([result.offset for result in results]),
-    )
-
-
-def _median(values: Sequence[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return statistics.median(known) if known else None
-
-
-def _summed(histories: Sequence[Sequence[Record]]) -> tuple[Record, ...]:
-    """A row for each iteration that any slice logged, in which every slice counts with its latest record."""
-    iterations = sorted({record.iteration for history in histories for record in history})
-    totals = np.zeros((len(iterations), 5))
-    for history in histories:
-        rows = [(r.seconds, r.energy, r.fidelity, r.tv, np.nan if r.gap is None else r.gap * r.energy) for r in history]
-        latest = np.searchsorted([record.iteration for record in history], iterations, "right") - 1
-        totals += np.array(rows)[latest]
-    return tuple(
-        Record(iteration, seconds, energy, fidelity, tv, None if math.isnan(excess) else excess / (energy or 1))
-        for iteration, (seconds, energy, fidelity, tv, excess) in zip(iterations, totals.tolist(), strict=True)
-    )
+    return _restore_slice(restoration, listener, options | {"out": np.ma.empty(shape, dtype)})

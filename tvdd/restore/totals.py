@@ -1,0 +1,48 @@
+"""The results of independent problems as one."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tvdd.result import Record, Result, Status
+
+WORST_FIRST: tuple[Status, ...] = ("max_iter", "stalled", "converged")
+
+
+def total(results: Sequence[Result], image: Any) -> Result:
+    """Energies and bounds add up, so the gap is still a certificate."""
+    alphas = tuple(result.alpha for result in results if result.alpha is not None)
+    bounds = [result.lower_bound for result in results if result.lower_bound is not None]
+    return Result(
+        image,
+        _median(alphas),
+        math.fsum(bounds) if len(bounds) == len(results) else None,
+        min((result.status for result in results), key=WORST_FIRST.index),
+        _summed([result.history for result in results]),
+        alphas,
+        _median([result.sigma for result in results]),
+        _median([result.gain for result in results]),
+        _median([result.offset for result in results]),
+    )
+
+
+def _median(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return statistics.median(known) if known else None
+
+
+def _summed(histories: Sequence[Sequence[Record]]) -> tuple[Record, ...]:
+    """A row for each iteration that any slice logged, in which every slice counts with its latest record."""
+    iterations = sorted({record.iteration for history in histories for record in history})
+    totals = np.zeros((len(iterations), 5))
+    for history in histories:
+        rows = [(r.seconds, r.energy, r.fidelity, r.tv, np.nan if r.gap is None else r.gap * r.energy) for r in history]
+        latest = np.searchsorted([record.iteration for record in history], iterations, "right") - 1
+        totals += np.array(rows)[latest]
+    return tuple(
+        Record(iteration, seconds, energy, fidelity, tv, None if math.isnan(excess) else excess / (energy or 1))
+        for iteration, (seconds, energy, fidelity, tv, excess) in zip(iterations, totals.tolist(), strict=True)
+    )
