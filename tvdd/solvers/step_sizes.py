@@ -62,7 +62,7 @@ class StepSizes:
         self.tau = 1.0 if self._accelerated else max(self._least, _first_step(problem))
         if self._accelerated and isinstance(regularizer := problem.regularizer, Adaptive):
             # Huber's corner makes the dual strongly convex too, and then one constant τ is best.
-            self._least = math.sqrt(regularizer.corner / problem.alpha / regularizer.squared_norm)
+            self._least = max(self._least, math.sqrt(regularizer.corner / problem.alpha / regularizer.squared_norm))
             self.tau = CORNER_START * self._least
         self.repairing, self._excursions = False, Excursions()
 
