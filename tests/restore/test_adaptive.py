@@ -6,6 +6,7 @@ import pytest
 from scipy import signal
 
 import tvdd
+from benchmarks import quality_cases as cases
 from tests import adaptive_oracle, oracle
 
 ADAPTIVE = {"regularizer": "adaptive", "workers": 1}
@@ -56,7 +57,7 @@ def test_denoising(shape, channels, rgb, spacing, tol):
     result = tvdd.denoise(image, alpha, channel_axis=axis, rgb=rgb, spacing=spacing, tol=tol, **ADAPTIVE)
     guide = adaptive_oracle.brightness(image) if rgb else planes(image, axis)
     a, corner = (
-        adaptive_oracle.matrices(guide, 1.1, 2, alpha / 30, spacing),
+        adaptive_oracle.matrices(guide, *((1.1, 2) if len(shape) < 3 else (0.8, 1.5)), alpha / 30, spacing),
         min(alpha / 30, span(planes(image, axis)) / 120),
     )
 
@@ -142,6 +143,19 @@ def test_extreme_values_do_not_set_the_scale():
     hit = np.random.default_rng(1).random(clean.shape) < 0.02
     hot, white = (tvdd.denoise(np.where(hit, value, clean), 0.7, noise="impulse", **ADAPTIVE) for value in (65535, 1))
     assert np.abs(hot.image - white.image).mean() < 0.01
+
+
+def test_automatic_alpha_leaves_no_hot_pixel():
+    clean = cases.picture("camera", 96)
+    hit = np.pad(np.random.default_rng(1).random((92, 92)) < 0.01, 2)
+    assert tvdd.denoise(np.where(hit, 65535, clean), noise="impulse", **ADAPTIVE).image.max() < 1.1
+
+
+def test_a_huge_alpha_gives_the_mean():
+    image = blobs((23, 19))
+    result = tvdd.denoise(image, 1e9, max_iter=5000, **ADAPTIVE)
+    assert result.converged
+    np.testing.assert_allclose(result.image, image.mean(), atol=1e-6)
 
 
 @pytest.mark.parametrize("shape", [(1,), (2,), (1, 1), (1, 9), (7, 1), (5, 7)])

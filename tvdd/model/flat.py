@@ -37,8 +37,8 @@ class Flat:
 
     @classmethod
     def best(cls, problem: PointwiseProblem, pieces: list[Box], each: Map) -> "Flat | None":
-        """None if it is not worth finding, or has no closed form. The adaptive model's minimiser is never flat."""
-        if problem.radius < LEAST_RADIUS or problem.fidelity == FIXED or isinstance(problem.regularizer, Adaptive):
+        """None if it is not worth finding, or has no closed form."""
+        if problem.radius < LEAST_RADIUS or problem.fidelity == FIXED:
             return None
         if problem.fidelity != SQUARED and problem.regularizer.second_order is not None:
             return None
@@ -50,6 +50,8 @@ class Flat:
     @property
     def proven(self) -> bool:
         """Whether α is large enough for the running sums, which cannot cross a part that is left out."""
+        if isinstance(self.problem.regularizer, Adaptive):  # Its minimiser is only nearly flat: the bound has to tell.
+            return False
         length = running_length(self.problem.regularizer, self.problem.samples.shape)
         return not self.problem.survey.cut and self.problem.radius >= length * self.pull
 

@@ -17,6 +17,7 @@ from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Settings
+from tvdd.tuning.tiles import long_axes
 
 
 class Look(NamedTuple):
@@ -47,8 +48,8 @@ class Recipe(NamedTuple):
 DRAFT, GIVEN = Look(0.7, 2.0, 0.01), Look(0.0, 0.5, 0.04)
 # Impulses survive wherever the penalty is much weakened.
 IMPULSES = Look(0.7, 2.0, 0.15)
-# For a noisy guide, k is a share of α.
-NOISY = Look(1.1, 2.0, 1 / 30)
+# For a noisy guide, k is a share of α. A blur in three axes takes in more samples, and may be narrower.
+NOISY, NOISY_VOLUME = Look(1.1, 2.0, 1 / 30), Look(0.8, 1.5, 1 / 30)
 # The gap at which drafts stop. A tenth of it changes their own error by under 0.05 dB, except in wide holes.
 DRAFT_TOL = 1e-2
 
@@ -59,6 +60,10 @@ FILL_CORNER, IMPULSE_CORNER = 0.1, 0.05
 
 # The best α is about this many times TV's, and in RGB more again, for the weight of brightness.
 NOISY_STRENGTH, GIVEN_STRENGTH, IMPULSE_STRENGTH, RGB_STRENGTH = 2.7, 1.4, 1.2, 1.55
+# At the steepest edge, impulses feel only this share of the penalty.
+LEAST_IMPULSE_WEIGHT = 0.5
+# The mosaic's cuts are edges too, and make its best α too large: by this factor, for each number of axes.
+MOSAIC_EXCESS = {1: 1.04, 2: 1.04, 3: 1.12, 4: 1.12}
 RECOVERY, DEBLURRING = Recipe(1.5, 0.03), Recipe(4.0, 0.01)
 
 
@@ -76,8 +81,9 @@ def strength(problem: PointwiseProblem, rgb: bool, guided: bool = False) -> floa
 
 def noisy_guide(problem: PointwiseProblem, samples: Samples, survey: Survey, rgb: bool) -> Guide:
     """A picture that has the problem's noise in it."""
-    contrast, brightness = NOISY.contrast * _squared_alpha(problem), rgb and samples.channels == COLORS
-    return Guide(samples, survey, NOISY.blur, NOISY.tensor_blur, contrast, brightness)
+    look = NOISY if long_axes(samples.shape) < 3 else NOISY_VOLUME
+    contrast, brightness = look.contrast * _squared_alpha(problem), rgb and samples.channels == COLORS
+    return Guide(samples, survey, look.blur, look.tensor_blur, contrast, brightness)
 
 
 def adapted(problem: PointwiseProblem, rgb: bool, guide: Guide | None = None) -> PointwiseProblem:

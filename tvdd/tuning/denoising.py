@@ -14,16 +14,16 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.kernels.grid import ABSOLUTE, KULLBACK_LEIBLER
-from tvdd.model.adaptive import Adaptive
+from tvdd.model.adaptive import BRIGHTNESS, Adaptive
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.samples import per_channel
 from tvdd.options import Settings
-from tvdd.tuning.adaptive import adapted, strength
+from tvdd.tuning.adaptive import LEAST_IMPULSE_WEIGHT, MOSAIC_EXCESS, adapted, strength
 from tvdd.tuning.color import is_rgb
 from tvdd.tuning.mosaic import Mosaic
 from tvdd.tuning.noise import NoiseLevel, NoiseModel
 from tvdd.tuning.photons import Photons, counting_floor, photon_noise
-from tvdd.tuning.tiles import Tiles
+from tvdd.tuning.tiles import Tiles, long_axes
 
 Risk = Callable[[float], float]
 """The mean squared error that a radius leads to, give or take a constant."""
@@ -74,10 +74,16 @@ def tune(problem: PointwiseProblem, sigma: float | None = None, offset: float | 
 def tune_adaptive(problem: PointwiseProblem, settings: Settings, sigma: float | None, offset: float | None) -> Choice:
     """`problem` has plain TV. The mosaic has no part of a given guide, so then α is a multiple of TV's."""
     rgb = is_rgb(problem.samples, settings.rgb)
-    if settings.guide is None:
-        return tune(adapted(problem, rgb), sigma, offset)
-    choice = tune(problem, sigma, offset)
-    return choice._replace(alpha=choice.alpha * strength(problem, rgb, guided=True))
+    if problem.fidelity == ABSOLUTE and problem.survey.ordinary is not None:
+        # Nor has it the extreme values, of which not one may survive that TV would remove.
+        choice, factor = tune(problem, sigma, offset), 1 / LEAST_IMPULSE_WEIGHT / (BRIGHTNESS if rgb else 1)
+    elif settings.guide is not None:
+        choice, factor = tune(problem, sigma, offset), strength(problem, rgb, guided=True)
+    else:
+        choice, factor = tune(adapted(problem, rgb), sigma, offset), 1.0
+        if problem.fidelity != ABSOLUTE:
+            factor /= MOSAIC_EXCESS[long_axes(problem.samples.shape)]
+    return choice._replace(alpha=choice.alpha * factor)
 
 
 def _strength(problem: PointwiseProblem) -> float:
