@@ -28,15 +28,15 @@ CALM, CALMEST = 0.3, 0.08
 # Noise fills a band, whose mean is then within this factor of its median. A regular pattern does not.
 MOST_PEAKED = 2.5
 # Power that falls as these powers of the frequency is noise for certain, and detail for certain.
-SLOPES = (1.05, 1.55)
+SLOPES = (0.9, 1.45)
 # Smoothing makes noise steeper as it empties the fine bands. Each factor of e above the white level allows this much
 # more slope, up to 1.
 SMOOTHING = 0.13
 # Coarse noise is this much stronger than in the calm patches.
 TYPICAL = 1.15
 # JPEG wipes weak noise off calm patches, so this much power counts as noise however it looks, in an image of range 1.
-# It is too little to take a clean photograph below 40 dB.
-WEAK = 1.2e-4
+# It is little enough to leave most clean photographs above 40 dB.
+WEAK = 1.7e-4
 # In a JPEG the middle bands are between these multiples of the white level, which is the rounding's.
 COMPRESSED = (15, 150)
 
