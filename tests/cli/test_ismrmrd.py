@@ -166,3 +166,16 @@ def test_what_is_not_handled_is_refused_by_name(cli, change, header, message):
 def test_a_noise_scan_alone_is_refused(cli):
     save([readout(np.ones((4, 60)), flags=[NOISE])])
     assert "only noise" in cli("cs-recover scan.h5", status=1).err
+
+
+@pytest.mark.parametrize("z_from", ["trajectory", "counters"])
+def test_a_stack_of_stars_is_a_volume(cli, z_from):
+    volume, plane, readouts = np.stack([IMAGE, 0.5 * IMAGE, 0 * IMAGE]), scans.spokes(20, SHAPE), []
+    for z in range(3):
+        points = np.insert(plane, 0, z - 1, axis=-1)
+        stored = points[..., ::-1] if z_from == "trajectory" else np.insert(plane[..., ::-1], 2, 0.1, axis=-1)
+        for line, samples in enumerate(scans.measure(volume, points)):
+            readouts.append(readout([samples], line, points=stored[line], counters={"kspace_encode_step_2": z}))
+    save(readouts, encoded=(WIDTH, HEIGHT, 3), kind="radial")
+    cli("cs-recover scan.h5 -o u.npy")
+    assert psnr(np.load("u.npy"), volume) > 33

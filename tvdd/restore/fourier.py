@@ -103,7 +103,7 @@ def cs_recover(
 
 def _recover_slices(recover: Restoration, given: Measurements, real: bool, options: Mapping[str, Any]) -> Result:
     def restoration(at: Take) -> Restoration:
-        return partial(recover, **vars(given.slice(at)) | {"slice_axis": None})
+        return partial(recover, **given.slice(at).keywords)
 
     dtype = given.kspace.real.dtype if real else np.result_type(given.kspace, np.complex64)
     stack = Stack(given.image_shape, dtype, given.image_slice_axes)

@@ -61,6 +61,11 @@ class Measurements:
         return cls(values, mask, maps, origin, *on_image(points, shape, getattr(maps, "shape", ())), axes)
 
     @property
+    def keywords(self) -> dict[str, Any]:
+        """For `cs_recover`, all but `slice_axis`."""
+        return {name: value for name, value in vars(self).items() if name != "slice_axis"}
+
+    @property
     def coils(self) -> int:
         return 1 if self.maps is None else without(self.kspace.shape, self.slice_axis)[0]
 
@@ -113,7 +118,7 @@ class Measurements:
         if not _is_array(self.maps):
             return None
         maps, expected = loaded(self.maps, "maps"), (self.coils, *self.image_shape)
-        if maps.shape != expected and (1, *maps.shape) != expected:
+        if maps.squeeze().shape != tuple(size for size in expected if size > 1):
             raise InputError(
                 f"the `maps` are {dimensions(maps.shape)} but the k-space {'is' if self.shape is None else 'needs'} "
                 f"{dimensions(expected)}: both need coils first, and one set of maps"

@@ -46,7 +46,7 @@ def paired(kspace: Array, trajectory: Array) -> tuple[Array, Array]:
 def on_image(trajectory: Array, shape: Any, maps_shape: tuple[int, ...]) -> tuple[Array, tuple[int, ...]]:
     """The trajectory with a coordinate for each of the image's axes, and the shape: given, the maps', or inferred."""
     sizes = None if shape is None else _checked_shape(shape)
-    used = trajectory.reshape(-1, trajectory.shape[-1]).any(axis=0)
+    used = np.asarray(trajectory.reshape(-1, trajectory.shape[-1]).any(axis=0))
     if len(used) == 3 and not used.all() and (sizes is None or len(sizes) == 2):  # BART's planes have three too.
         trajectory = np.delete(trajectory, np.flatnonzero(~used)[-1], axis=-1)
     points = trajectory.reshape(-1, trajectory.shape[-1])

@@ -61,5 +61,5 @@ def _calibrated(calibration: Array, coil_axis: int) -> Array:
 
     maps = np.empty_like(calibration)
     for place in np.ndindex(calibration.shape[:coil_axis]):
-        maps[place] = estimate_maps(calibration[place], calibration[place].any(axis=0))
+        maps[place] = estimate_maps(calibration[place], np.asarray(calibration[place].any(axis=0)))
     return np.moveaxis(maps, coil_axis, 0)

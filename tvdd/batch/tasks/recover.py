@@ -52,11 +52,11 @@ class Recover(Task):
                 source = "maps" if "maps" in job.reads else "trajectory"
                 notes += (f"took the image to be {dimensions(given.shape)}, from the {source}; `shape` sets it",)
         sigma = scan.sigma if self.sigma is None else self.sigma
-        model = {"alpha": self.alpha, "real": self.real, "nonnegative": self.nonnegative, "sigma": sigma}
+        recover = partial(tvdd.cs_recover, alpha=self.alpha, real=self.real, nonnegative=self.nonnegative, sigma=sigma)
         precision = np.finfo(float_type(picture.dtype)).dtype
         return Inputs(
             picture,
-            partial(tvdd.cs_recover, **vars(given) | model | {"slice_axis": None}),
+            partial(recover, **given.keywords),
             axes,
             notes,
             kspace_result=precision if self.real else np.result_type(precision, np.complex64),

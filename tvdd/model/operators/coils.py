@@ -25,6 +25,12 @@ class CoilArray(Operator):
         self.norm = math.sqrt(float((maps.real**2 + maps.imag**2).sum(axis=0).max()))
         self._coils, self._maps, self._conjugates = list(range(len(maps))), maps, maps.conj()
 
+    @property
+    def evenness(self) -> float:
+        """How strongly the coils see a typical pixel, as a share of the one that they see best."""
+        strengths = np.linalg.norm(self._maps, axis=0)
+        return float(np.median(strengths[strengths > 0]) / strengths.max())
+
     @abstractmethod
     def _sample(self, image: Array) -> Array:
         """One coil's data from the complex image that it sees, which may be overwritten."""

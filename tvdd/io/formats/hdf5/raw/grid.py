@@ -53,8 +53,8 @@ def _placed(readouts: Readouts, chosen: list[Any], frames: tuple[int, ...], plac
                 f"line {readout.idx.kspace_encode_step_1}, of {readout.number_of_samples} samples, lies outside its "
                 f"encoded matrix of {dimensions((size.x, size.y, size.z))}: correct the header's matrix or centres"
             )
-        sums[*frame, :, z, y, x] += samples_of(readout)
-        counts[*frame, :, z, y, x] += 1
+        sums[frame][:, z, y, x] += samples_of(readout)
+        counts[frame][:, z, y, x] += 1
     sums /= np.maximum(counts, 1)
     kspace = _narrowed(sums, counts > 0, _width(readouts.encoding))
     return kspace if size.z > 1 else kspace[..., 0, :, :]

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,30 +27,47 @@ def is_needed(readouts: Readouts) -> bool:
 
 
 def arrange(readouts: Readouts) -> Picture:
-    """Each frame's readouts end to end, and then zeros up to the longest frame's length."""
     encoding = readouts.encoding
     if min(readout.trajectory_dimensions for readout in readouts.imaging) < 2:
         raise InputError(
             f"its {encoding.trajectory.value} readouts have no stored 2-D or 3-D trajectory: "
             "store it with them, or save them as NPY or CFL and give a `trajectory`"
         )
-    letters = "zyx" if encoding.encodedSpace.matrixSize.z > 1 else "yx"
+    # A third column that is never negative is a density weight. A stack of planes then has z in its counters.
+    has_z = encoding.reconSpace.matrixSize.z > 1 and any(
+        (readout.traj[:, 2:3] < 0).any() for readout in readouts.imaging
+    )
+    is_stack = not has_z and encoding.encodedSpace.matrixSize.z > 1
+    letters = "zyx" if has_z else "yx"
+    axes = axes_of(encoding.reconSpace, letters)
     shape = tuple(getattr(encoding.reconSpace.matrixSize, letter) for letter in letters)
     units, scales = _units(readouts, shape)
+    if is_stack:
+        axes, shape = axes_of(encoding.encodedSpace, "z") + axes, (encoding.encodedSpace.matrixSize.z, *shape)
+
+    def points_of(readout: Any) -> Array:
+        points = readout.traj[kept(readout), : len(scales)][:, ::-1] * scales
+        return np.insert(points, 0, readouts.line_of(readout, 2), axis=1) if is_stack else points
+
+    kspace, points = _end_to_end(readouts, points_of, len(shape))
+    picture = Picture(kspace, (SPACE,) * kspace.ndim, acquisition=Acquisition(points, axes, shape))
+    return picture.noting(f"took the stored trajectory to be in {units}")
+
+
+def _end_to_end(readouts: Readouts, points_of: Callable[[Any], Array], axes: int) -> tuple[Array, Array]:
+    """Each frame's samples and their points, with zeros up to the longest frame's length."""
     frames = defaultdict(list)
     for readout in readouts.imaging:
         frames[readouts.frame_of(readout)].append(readout)
     length = max(sum(samples_of(readout).shape[1] for readout in frame) for frame in frames.values())
     size = (*readouts.frame_shape, readouts.coils, length)
     limits.check_memory(size, np.dtype(np.complex64), limits.DECODING_COPIES)
-    kspace, points = np.zeros(size, np.complex64), np.zeros((*readouts.frame_shape, length, len(shape)))
+    kspace, points = np.zeros(size, np.complex64), np.zeros((*readouts.frame_shape, length, axes))
     for place, frame in frames.items():
         samples = np.hstack([samples_of(readout) for readout in frame])
-        kspace[*place, :, : samples.shape[1]] = samples
-        points[*place, : samples.shape[1]] = np.vstack([_points(readouts, readout, scales) for readout in frame])
-    acquisition = Acquisition(points, axes_of(encoding.reconSpace, letters), shape)
-    picture = Picture(kspace, (SPACE,) * kspace.ndim, acquisition=acquisition)
-    return picture.noting(f"took the stored trajectory to be in {units}")
+        kspace[place][:, : samples.shape[1]] = samples
+        points[place][: samples.shape[1]] = np.vstack([points_of(readout) for readout in frame])
+    return kspace, points
 
 
 def _units(readouts: Readouts, shape: tuple[int, ...]) -> tuple[str, Array]:
@@ -59,15 +77,6 @@ def _units(readouts: Readouts, shape: tuple[int, ...]) -> tuple[str, Array]:
         if reach <= SLACK * edge < max(shape) / 4:
             return name, np.divide(shape, 2 * edge)
     return "cycles per field of view", np.ones(len(shape))
-
-
-def _points(readouts: Readouts, readout: Any, scales: Array) -> Array:
-    """With z first. A plane's third column is a density weight, and a stack of planes has z in its counters."""
-    stored = readout.traj[kept(readout), : len(scales)][:, ::-1]
-    points = stored * scales[-stored.shape[1] :]
-    if stored.shape[1] < len(scales):
-        return np.insert(points, 0, readouts.line_of(readout, 2), axis=1)
-    return points
 
 
 def _is_even(readout: Any) -> bool:
