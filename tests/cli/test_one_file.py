@@ -266,3 +266,12 @@ def test_plot_overlays_logs_and_refuses_other_files(cli):
     Path("other.csv").write_text("a,b\n1,2\n")
     assert "other.csv: it is not an energy log" in cli("plot other.csv -o f.png", status=1).err
     assert "would overwrite" in cli("plot a.png -o a.png", status=2).err
+
+
+@pytest.mark.parametrize(("noise", "keys"), [("gaussian", ["sigma"]), ("poisson", ["sigma", "gain", "offset"])])
+def test_what_was_measured_is_in_the_line_and_the_json(cli, noise, keys):
+    save("a.png")
+    run = cli(f"denoise a.png --noise {noise} --json")
+    expected = tvdd.denoise(pixels("a.png"), noise=noise)
+    assert [run.json[key] for key in keys] == [getattr(expected, key) for key in keys]
+    assert f"noise {expected.sigma:.3g}" in run.err

@@ -11,7 +11,8 @@ from benchmarks.quality_cases import gaussian_noise, photon_noise, picture, psnr
 from tests.images import scattered
 from tests.tuning.test_automatic_alpha import chosen, shortfall
 from tvdd.model.samples import Samples
-from tvdd.tuning.noise import measure_noise
+from tvdd.tuning.noise import NoiseModel
+from tvdd.tuning.tiles import Tiles
 
 CAMERA = picture("camera", 201)[:, :183]
 NOISY = gaussian_noise(CAMERA, 20)
@@ -34,8 +35,10 @@ def test_a_microscope_gets_nearly_the_best_alpha():
     assert shortfall(TRUTH, FRAME) < 0.15
 
 
-def test_sigma_is_the_typical_noise_and_not_the_least():
-    assert tvdd.denoise(FRAME, max_iter=1).sigma == pytest.approx(rms(FRAME / 65535 - TRUTH), rel=0.07)
+@pytest.mark.parametrize("share", [0, 0.4], ids=["whole", "with gaps"])
+def test_sigma_is_the_typical_noise_and_not_the_least(share):
+    frame = np.ma.masked_array(FRAME, scattered(FRAME.shape, share))
+    assert tvdd.denoise(frame, max_iter=1).sigma == pytest.approx(rms(FRAME / 65535 - TRUTH), rel=0.07)
 
 
 def test_only_a_measurement_is_reported():
@@ -48,16 +51,15 @@ def test_slices_report_their_median():
 
 
 @pytest.mark.parametrize("blur", [0, 0.7, 1])
-def test_grain_is_the_blur_of_the_noise(blur):
-    level = measure_noise(Samples(gaussian_noise(picture("cell", 201), 20, blur)))
-    assert level.grain == pytest.approx(blur, abs=0.25)
+def test_coarse_noise_is_measured_in_full(blur):
+    level = NoiseModel.fit(Tiles.of(Samples(gaussian_noise(picture("cell", 201), 20, blur)))).level
     assert level.sigma == pytest.approx(20 / 255, rel=0.15)
     assert level.white < level.sigma / 2 if blur else level.white == pytest.approx(level.sigma, rel=0.05)
 
 
 def test_a_regular_pattern_is_no_noise_and_hides_none():
     stripes = 0.3 * np.sin(1.3 * np.arange(183))
-    assert measure_noise(Samples(NOISY + stripes)).sigma == pytest.approx(20 / 255, rel=0.2)
+    assert tvdd.denoise(NOISY + stripes, max_iter=1).sigma == pytest.approx(20 / 255, rel=0.2)
 
 
 @pytest.mark.parametrize("black", [0, instruments.BLACK], ids=["as taken", "background subtracted"])

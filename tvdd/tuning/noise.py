@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.model.samples import Samples, per_channel
+from tvdd.model.samples import per_channel
 from tvdd.tuning.patches import MOST_FLAT, flat_samples, noisy_patches
 from tvdd.tuning.spectrum import Spectrum, noise_spectrum
-from tvdd.tuning.tiles import Tiles, cube, quantile
+from tvdd.tuning.tiles import Tiles, quantile
 
 # The line leaves this share of the patches below it. Those that are e^DETAILED times above it count no further.
 BELOW, DETAILED = 0.2, 0.7
@@ -29,11 +29,10 @@ SLOPE_COST = 0.025
 
 
 class NoiseLevel(NamedTuple):
-    """Standard deviations of the noise, over all brightnesses, and how coarse it is."""
+    """Standard deviations of the noise, over all brightnesses."""
 
     sigmas: tuple[float, ...]  # One for each channel.
     white: float  # That of the part which is alike at all frequencies.
-    grain: float  # In pixels, the Gaussian blur that would make white noise as coarse.
 
     @property
     def sigma(self) -> float:
@@ -52,7 +51,10 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """The noise in `tiles`, in their units. `shares` are the channels' variances, relative to their mean."""
+    """The noise in `tiles`, in their units. `shares` are the channels' variances, relative to their mean.
+
+    `noisy` marks the samples that have any: those that are not missing, flat or clipped.
+    """
 
     tiles: Tiles
     line: Line
@@ -95,32 +97,24 @@ class NoiseModel:
         The brightness is halfway between a sample's own and its neighbours'. With few photons, that makes up for
         taking a derivative where a whole photon comes or goes.
         """
-        own = np.nan_to_num(self.tiles.values).mean(axis=0)
-        around = [np.roll(own, step, axis) for axis in range(1, own.ndim) for step in (-1, 1)]
-        return self.line.at((own + sum(around) / len(around)) / 2) * self.noisy
+        known = np.count_nonzero(~np.isnan(self.tiles.values), axis=0).astype(np.float32)
+        own = np.nansum(self.tiles.values, axis=0) / np.maximum(known, 1)
+        steps = [(step, axis) for axis in range(1, own.ndim) for step in (-1, 1)]
+        around = sum(np.where(np.roll(known, *step), np.roll(own, *step), own) for step in steps) / len(steps)
+        return self.line.at((own + around) / 2) * self.noisy
 
     @functools.cached_property
     def level(self) -> NoiseLevel:
         """In intensities."""
-        shape = cube(self.tiles.values.shape[2:], 4096)
-        frequencies, power = self.spectrum.on_grid(shape)
+        power = self.spectrum.on_grid(self.tiles.values.shape[2:]).mean()
         unit = self.tiles.scale * math.sqrt(self.variance.sum(dtype=float) / max(1, self.noisy.sum()))
-        sigmas = unit * np.sqrt(power.mean() * self.shares)
-        white = unit * math.sqrt(self.spectrum.white)
-        # A blur of s pixels takes the mean squared frequency down to 1 / (π·s)².
-        squares = np.square(frequencies) + 1e-30
-        narrowing = power.mean() / (power * squares).mean() - 1 / squares.mean()
-        return NoiseLevel(tuple(sigmas.tolist()), white, math.sqrt(max(narrowing, 0)) / math.pi)
+        return NoiseLevel(tuple((unit * np.sqrt(power * self.shares)).tolist()), unit * math.sqrt(self.spectrum.white))
 
     def simulate(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         """More of the same noise. `shape` is that of the tiles, or has copies of an only tile."""
         field = self.spectrum.simulate(shape, rng)
         powers = np.square(field).reshape(len(field), -1).mean(axis=1)
         return field * np.sqrt(self.variance * per_channel(self.shares * powers.mean() / powers, field, field.dtype))
-
-
-def measure_noise(samples: Samples) -> NoiseLevel:
-    return NoiseModel.fit(Tiles.of(samples)).level
 
 
 def _few_photons(values: Array, flat: Array) -> bool:

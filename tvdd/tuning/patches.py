@@ -30,7 +30,10 @@ class Patches(NamedTuple):
 
 
 def noisy_patches(tiles: Array, flat: Array, noisy: Array) -> Patches | None:
-    """The half-overlapping patches that may hold noise throughout, or None if the image has no noise to measure."""
+    """The half-overlapping patches that hold noise throughout, or None if the image has no noise to measure.
+
+    `flat` and `noisy` mark samples. Those that are neither are missing or clipped.
+    """
     if tiles[0].size < 2 * LEAST_PATCH:
         return None
     pixels = min(PATCH[long_axes(tiles.shape[2:])], tiles[0].size // ENOUGH_PATCHES)

@@ -8,9 +8,8 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.model.pointwise import PointwiseProblem
-from tvdd.model.samples import Samples, per_channel
+from tvdd.model.samples import per_channel
 from tvdd.tuning.noise import NoiseModel
-from tvdd.tuning.tiles import Tiles
 
 # Noise that does not grow is given an offset this many ranges below the image, where counts are as good as Gaussian.
 FARTHEST = 4.0
@@ -39,10 +38,6 @@ class Photons(NamedTuple):
         return cls(model.level.sigma**2 / light if light > 0 else 0.0, offset)
 
 
-def measure_photons(samples: Samples) -> Photons:
-    return Photons.of(NoiseModel.fit(Tiles.of(samples), counts=True))
-
-
 def counting_floor(problem: PointwiseProblem, offset: float) -> float:
     """The intensity that denoising counts from: the pedestal below `offset`, or the lowest value if that is less."""
     survey, unit = problem.survey, problem.samples.unit
@@ -56,6 +51,7 @@ def photon_noise(model: NoiseModel, shape: tuple[int, ...], nudge: float, rng: n
     tiles = model.tiles
     brightness = tiles.values + per_channel((tiles.zero - tiles.zero.mean()) / tiles.scale, tiles.values, np.float32)
     variance, level = model.line.at(np.nan_to_num(brightness)) * model.noisy, model.level
+    # Smoothing spreads a photon over its neighbours, so only the white part comes in whole ones.
     photon = Photons.of(model).gain / tiles.scale * (level.white / level.sigma) ** 2
     counts = variance.astype(float) * model.spectrum.white / max(photon, 1e-30) ** 2
     odds = np.minimum(nudge**2 * counts, 1)

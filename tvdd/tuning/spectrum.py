@@ -37,8 +37,8 @@ TYPICAL = 1.15
 # JPEG wipes weak noise off calm patches, so this much power counts as noise however it looks, in an image of range 1.
 # It is little enough to leave most clean photographs above 40 dB.
 WEAK = 1.7e-4
-# In a JPEG the middle bands are between these multiples of the white level, which is the rounding's.
-COMPRESSED = (15, 150)
+# At this frequency, a JPEG has between these multiples of the white level, which is that of its rounding.
+COMPRESSED_AT, COMPRESSED = 0.42, (15, 150)
 
 
 class Spectrum(NamedTuple):
@@ -57,15 +57,15 @@ class Spectrum(NamedTuple):
         """The rest."""
         return self._replace(power=self.power - self.power.min(axis=1, keepdims=True))
 
-    def on_grid(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """The frequencies of a real FFT of that shape, and each component's power there."""
+    def on_grid(self, shape: tuple[int, ...]) -> Array:
+        """Each component's power at the frequencies of a real FFT of that shape."""
         grid = radial([2 * np.fft.fftfreq(size) for size in shape[:-1]] + [2 * np.fft.rfftfreq(shape[-1])])
-        return grid, np.stack([np.interp(grid, self.frequencies, component) for component in self.power])
+        return np.stack([np.interp(grid, self.frequencies, component) for component in self.power])
 
     def simulate(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         """A field with this spectrum, shaped (channel, tile, *space)."""
         axes = tuple(range(2, len(shape)))
-        amplitude = np.sqrt(self.on_grid(shape[2:])[1], dtype=np.float32)[:, np.newaxis]
+        amplitude = np.sqrt(self.on_grid(shape[2:]), dtype=np.float32)[:, np.newaxis]
         white = np.fft.rfftn(rng.standard_normal(shape, np.float32), axes=axes)
         components = np.fft.irfftn(white * amplitude, shape[2:], axes)
         return np.einsum("kc,k...->c...", cosine_matrix(len(components)), components)
@@ -99,7 +99,7 @@ def _evident(calm: Array, calmest: Array, centres: Array) -> float:
 
 def _hidden(calm: Array, centres: Array, most: float) -> float:
     """The power × frequency that compression may hide, going by the spectrum of the brightness."""
-    white, middle = float(calm.min()), float(np.interp(0.42, centres, calm))
+    white, middle = float(calm.min()), float(np.interp(COMPRESSED_AT, centres, calm))
     return min(most, COMPRESSED[1] * white) * math.exp(-COMPRESSED[0] * white / middle)
 
 
