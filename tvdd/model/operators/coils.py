@@ -72,7 +72,8 @@ class Coils(CoilArray):
         super().__init__(maps, real)
         self._mask, self._measured = mask.astype(np.complex64), np.flatnonzero(mask)
         # The transform and its inverse cancel along an axis that is measured in full, as a readout is.
-        self._sampled_axes = [axis for axis in range(mask.ndim) if np.diff(mask, axis=axis).any()]
+        axes = [axis for axis in range(mask.ndim) if np.diff(mask, axis=axis).any()]
+        self._sampled_axes = None if len(axes) == mask.ndim else axes  # SciPy checks a list on every call.
 
     def _sample(self, image: Array) -> Array:
         return fft.fftn(image, norm="ortho", **IN_PLACE).ravel()[self._measured]

@@ -25,7 +25,7 @@ class PlainStep(DataStep):
 class CoilStep(PlainStep):
     """Coils see most frequencies only weakly, and then a smaller τ takes half the iterations."""
 
-    smoothing, inner_steps, log_every = 0.018, 12, 5
+    smoothing, inner_steps, growth, log_every = 0.016, 12, 2.0, 4  # The least work on three 8-coil scans.
 
     def __init__(self, problem: LinearProblem, start: Array) -> None:
         super().__init__(problem, start)
