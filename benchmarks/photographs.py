@@ -1,6 +1,6 @@
 """The adaptive regulariser against tvdd's other models and the best peers: ``python -m benchmarks.photographs``.
 
-Prints Markdown tables of mean PSNR in dB and of CPU time, on the pictures that no constant was fitted to.
+Prints Markdown tables of mean PSNR in dB and of CPU time.
 """
 
 import importlib.util
@@ -64,8 +64,9 @@ def tables() -> Iterator[str]:
     small = [cases.picture(name, 128) for name in COLOR + GREY]
     methods = models(quality.inpaint, "tv", "tgv", "adaptive") | {"`inpaint_biharmonic`": quality.biharmonic}
     yield header("Missing, 128×128, in the holes", methods)
-    yield row("text of 16 pixels", small, quality.masked(cases.writing, 16), methods)
-    yield row("70 % at random", small, quality.masked(cases.scatter, 0.7), methods)
+    for group, pictures in {"fitted": [cases.picture(name, 128) for name in cases.FITTED], "others": small}.items():
+        yield row(f"text of 16 pixels, {group}", pictures, quality.masked(cases.writing, 16), methods)
+        yield row(f"70 % at random, {group}", pictures, quality.masked(cases.scatter, 0.7), methods)
 
     methods = models(quality.deblur, "tv", "adaptive")
     yield header("Blur, and noise of 255, 128×128", methods)

@@ -58,7 +58,7 @@ def test_denoising(shape, channels, rgb, spacing, tol):
     guide = adaptive_oracle.brightness(image) if rgb else planes(image, axis)
     a, corner = (
         adaptive_oracle.matrices(guide, *((1.1, 2) if len(shape) < 3 else (0.8, 1.5)), alpha / 30, spacing),
-        min(alpha / 30, span(planes(image, axis)) / 120),
+        min(alpha / 30, span(planes(image, axis)) / (200 if rgb else 120)),
     )
 
     def energy(u):
@@ -189,3 +189,11 @@ def test_the_result_follows_the_scale_of_the_data_and_not_of_the_guide(factor):
 def test_refusals(options, words):
     with pytest.raises(tvdd.InputError, match=words):
         tvdd.denoise(blobs((5, 7)), 0.1, **options)
+
+
+def test_rounding_errors_on_a_flat_background_set_no_scale():
+    drawing = np.pad(np.ones((9, 7)), 14)
+    dusty = drawing + 1e-17 * np.random.default_rng(0).random(drawing.shape)
+    first, second = (tvdd.denoise(blobs(drawing.shape), 0.1, guide=guide, **ADAPTIVE) for guide in (drawing, dusty))
+    assert second.energy == pytest.approx(first.energy)
+    assert tvdd.denoise(dusty, 0.1, max_iter=5000, **ADAPTIVE).converged

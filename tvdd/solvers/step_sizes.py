@@ -26,8 +26,8 @@ FIRST_STEP = 0.007
 BALANCE, BALANCE_SLACK = 3.0, 1.5
 # Huber's corner ε softens the dual, and adds this times ε to the first τα. Fills take a fifth of the steps with it.
 CORNER_STEP = 1.5
-# When denoising with it, τ falls to its best value from this many times that.
-CORNER_START = 2.5
+# When denoising with it, τ falls from here to its best value.
+CORNER_START = 0.16
 # τ changes by at most (n + steps + PATIENCE) / (n + PATIENCE) in a round, so it settles.
 PATIENCE = 160
 # Beside extreme values τ has far to go. While the ratio is off by FAR_OFF, it doubles or halves in HURRY steps.
@@ -63,7 +63,7 @@ class StepSizes:
         if self._accelerated and isinstance(regularizer := problem.regularizer, Adaptive):
             # Huber's corner makes the dual strongly convex too, and then one constant τ is best.
             self._least = max(self._least, math.sqrt(regularizer.corner / problem.alpha / regularizer.squared_norm))
-            self.tau = CORNER_START * self._least
+            self.tau = max(CORNER_START, self._least)
         self.repairing, self._excursions = False, Excursions()
 
     def as_json(self) -> dict[str, Any]:

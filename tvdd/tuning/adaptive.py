@@ -1,6 +1,6 @@
 """The adaptive regulariser's guide, corner and strength, for each kind of task. `docs/adaptive.md` lists them.
 
-They were fitted on the first group of `benchmarks/quality_cases.py`, three more photographs, real frames from
+They were fitted on the first group of `benchmarks/quality_cases.py`, six more photographs, real frames from
 cameras and microscopes, and a head scan. The optima are broad.
 """
 
@@ -28,7 +28,8 @@ class Look(NamedTuple):
     contrast: float
 
     def at(self, samples: Samples, survey: Survey) -> Guide:
-        contrast = self.contrast * span(samples, survey) * math.sqrt(samples.channels)
+        ordinary, full = span(samples, survey), float((survey.high - survey.low).max()) / samples.unit
+        contrast = self.contrast * (ordinary if ordinary > ROUNDING * full else full) * math.sqrt(samples.channels)
         return Guide(samples, survey, self.blur, self.tensor_blur, contrast)
 
 
@@ -50,11 +51,13 @@ DRAFT, GIVEN = Look(0.7, 2.0, 0.01), Look(0.0, 0.5, 0.04)
 IMPULSES = Look(0.7, 2.0, 0.15)
 # For a noisy guide, k is a share of α. A blur in three axes takes in more samples, and may be narrower.
 NOISY, NOISY_VOLUME = Look(1.1, 2.0, 1 / 30), Look(0.8, 1.5, 1 / 30)
+# If a guide's ordinary values span less than this share of it, they are a flat background and the rest is the picture.
+ROUNDING = 1e-6
 # The gap at which drafts stop. A tenth of it changes their own error by under 0.05 dB, except in wide holes.
 DRAFT_TOL = 1e-2
 
 # ε as a share of α, but at most a share of the range: a larger α could otherwise not smooth any more.
-NOISE_CORNER, LARGEST_NOISE_CORNER = 1 / 30, 1 / 120
+NOISE_CORNER, LARGEST_CORNER, LARGEST_RGB_CORNER = 1 / 30, 1 / 120, 1 / 200
 # ε as a share of the range, between known pixels and between impulses.
 FILL_CORNER, IMPULSE_CORNER = 0.1, 0.05
 
@@ -89,7 +92,7 @@ def noisy_guide(problem: PointwiseProblem, samples: Samples, survey: Survey, rgb
 def adapted(problem: PointwiseProblem, rgb: bool, guide: Guide | None = None) -> PointwiseProblem:
     """The problem with the adaptive regulariser that suits its α. With no `guide`, the data is its own."""
     guide = guide or noisy_guide(problem, problem.samples, problem.survey, rgb)
-    regularizer = Adaptive(problem.regularizer.weights, guide=guide, corner=_corner(problem), color=rgb)
+    regularizer = Adaptive(problem.regularizer.weights, guide=guide, corner=_corner(problem, rgb), color=rgb)
     return replace(problem, regularizer=regularizer)
 
 
@@ -100,11 +103,11 @@ def impulse_draft(problem: PointwiseProblem, rgb: bool) -> PointwiseProblem:
     )
 
 
-def _corner(problem: PointwiseProblem) -> float:
+def _corner(problem: PointwiseProblem, rgb: bool) -> float:
     widest = span(problem.samples, problem.survey)
     if problem.fidelity in (FIXED, ABSOLUTE):
         return widest * (FILL_CORNER if problem.fidelity == FIXED else IMPULSE_CORNER)
-    return min(NOISE_CORNER * _squared_alpha(problem), LARGEST_NOISE_CORNER * widest)
+    return min(NOISE_CORNER * _squared_alpha(problem), widest * (LARGEST_RGB_CORNER if rgb else LARGEST_CORNER))
 
 
 def _squared_alpha(problem: PointwiseProblem) -> float:
