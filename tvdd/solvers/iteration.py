@@ -21,7 +21,7 @@ from tvdd.solvers.smoothing import Smoother
 RELAXATION = 1.6
 # The stripes' step size is this over the root of their number of steps. From 0.5 to 1 the work is alike.
 INNER_SIZE = 0.7
-# τ grows by at least this share an iteration, or a tiny α would take thousands to get to its own.
+# At first τ grows by at least this share an iteration, or a tiny α would take thousands to get to its own.
 LEAST_GROWTH = 0.01
 # τ is at least this share of its first growth. A large α then takes a sixth of the iterations.
 LEAST_TAU = 0.25
@@ -34,7 +34,7 @@ class Iteration:
     def __init__(self, problem: LinearProblem, start: Array, settings: Settings, workers: Workers) -> None:
         self.problem = problem
         self.data, self.smoother = data_step(problem, start), Smoother(problem, start, settings, workers)
-        self.tau, self.effort, self.span = 0.0, 1, 1.0
+        self.tau, self.least_growth, self.effort, self.span = 0.0, LEAST_GROWTH, 1, 1.0
         self.image, self._u = start, start.copy()
 
     def advance(self, count: int) -> None:
@@ -42,7 +42,7 @@ class Iteration:
         growth = data.growth / problem.operator.gain**2
         final_tau = max(data.smoothing * self.span / self._push(), LEAST_TAU * growth)
         for _ in range(count):
-            self.tau = min(self.tau + max(growth, LEAST_GROWTH * self.tau), final_tau)
+            self.tau = min(self.tau + max(growth, self.least_growth * self.tau), final_tau)
             steps = self.effort * max(LEAST_STEPS, round(data.inner_steps * math.sqrt(self.tau / final_tau)))
             self.smoother.step(self._u, data.force(), self.tau, steps, INNER_SIZE / math.sqrt(steps))
             self.image = self.smoother.image()

@@ -68,7 +68,12 @@ def repaired(iteration: Iteration, tol: float) -> Duals:
                 force += length * direction.force
             if max(mismatch.max(), -mismatch.min()) <= NEGLIGIBLE * tol * alpha:
                 break
-        return Duals(dual, alpha * smoother.field(), slack_of(problem, image, divergence - force, tau))
+        slack, mismatch = slack_of(problem, image, divergence - force, tau), divergence - force
+        # Long steps leave smooth remains, which the Poisson solve would sum up along the image. A plain one takes them.
+        dual += operator.forward(mismatch if slack is None else mismatch + slack) / operator.norm**2
+        if math.isfinite(ceiling):
+            np.minimum(dual, ceiling, out=dual)
+        return Duals(dual, alpha * smoother.field(), slack)
 
 
 def slack_of(problem: LinearProblem, image: Array, mismatch: Array, tau: float) -> Array | None:

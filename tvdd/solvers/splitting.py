@@ -18,9 +18,7 @@ from tvdd.solvers.loop import Monitor
 from tvdd.solvers.precision import SINGLE_TOL, precisions
 
 MAX_ITER = 20_000
-# The data step multiplies rounding errors by τ, so a smaller α than this needs double precision.
-LEAST_SINGLE_ALPHA = 2e-5
-# So does a ‖T‖ beyond this factor of 1, whose fourth power turns up in the bound.
+# A ‖T‖ beyond this factor of 1 needs double precision, as its fourth power turns up in the bound.
 SINGLE_NORM = 1e4
 # Under a floor, an offset is only taken off from this many times the range on, so that zeros stay exact.
 FAR_OFFSET = 10
@@ -32,11 +30,11 @@ EXTREMES_SETTLED = 1e-4
 
 def minimise(problem: LinearProblem, settings: Settings, workers: Workers, monitor: Monitor) -> Array:
     """Return the image, channels first. If single precision stalls short of `tol`, go on in double."""
-    centred, origin, image = _centred(problem)
+    operator, (unit, origin, image) = problem.operator, _centred(problem)
     scale = _range(image) or float(np.abs(image).max()) or 1.0
-    unit, image = centred.divided(scale), image / scale
-    assessor, relative_alpha = Assessor(unit, scale), unit.alpha / problem.operator.gain**2
-    single = relative_alpha > LEAST_SINGLE_ALPHA and 1 / SINGLE_NORM < problem.operator.norm < SINGLE_NORM
+    unit, image = unit.divided(scale), image / scale
+    assessor, relative_alpha = Assessor(unit, scale), unit.alpha / operator.gain**2
+    single = relative_alpha > operator.least_single_alpha and 1 / SINGLE_NORM < operator.norm < SINGLE_NORM
     for dtype in precisions(settings.tol, relative_alpha, single):
         monitor.status = None
         image = _Run(Iteration(unit, image.astype(dtype), settings, workers), assessor, monitor).finish()
@@ -116,6 +114,7 @@ class _Run:
         gap, self._asked = monitor.excess / monitor.history[-1].energy, monitor.iteration
         if settled:  # The further the gap is from `tol`, the longer until it is worth asking again.
             self._due = self._asked * (1.2 + np.clip(0.15 * math.log2(max(gap, 1e-16) / max(self._tol, 1e-16)), 0, 0.8))
+            iteration.least_growth = 0.0  # Now y lags, and where T is weak it moves by only 1 / τ.
         # Early on, the gap stays near 1 for want of a bound.
         stuck = monitor.stagnant and (gap < 0.5 or monitor.iteration >= 10 * PATIENCE)
         # In single precision, rounding is the likelier cause.

@@ -9,7 +9,6 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.model.fidelity import inner
-from tvdd.model.samples import per_channel
 from tvdd.model.survey import Map, in_turn
 
 
@@ -31,6 +30,8 @@ class Operator(ABC):
     channels: int
     norm: float = 1.0
     error: float = 0.0  # How far `forward` and `adjoint` may be from T in double precision, as a share of `norm`.
+    # A data step multiplies rounding errors by τ, so a smaller α, for an image of unit range, needs double precision.
+    least_single_alpha: float = 2e-5
     each: Map = staticmethod(in_turn)  # For independent parts of the work. A solver may put its threads here.
 
     @abstractmethod
@@ -57,14 +58,12 @@ class Operator(ABC):
         return self.adjoint(data) / self.norm**2
 
     def constant(self, levels: Array) -> Array:
-        """The image with one value in each channel."""
-        image = np.empty((self.channels, *self.shape))
-        image[...] = per_channel(levels, image, float)
-        return image
+        """The image with one value in each channel, which takes no memory and cannot be written to."""
+        return np.broadcast_to(levels.reshape(-1, *[1] * len(self.shape)), (self.channels, *self.shape))
 
     def of_constant(self, levels: Array) -> Array:
         """What T makes of that constant image."""
-        return sum(level * seen for level, seen in zip(levels, self._of_ones, strict=True))
+        return functools.reduce(np.add, map(np.multiply, levels, self._of_ones))
 
     @functools.cached_property
     def _of_ones(self) -> list[Array]:

@@ -21,6 +21,8 @@ class Blur(Operator):
     `power` bounds TT* at each frequency of the grid. The transforms leave out the axes that are not blurred.
     """
 
+    least_single_alpha = 2e-6  # Its data steps keep y itself, and not a difference of two images.
+
     def __init__(self, psf: Array, seen: tuple[int, ...], channels: int) -> None:
         self.seen, self.channels, self._spans = seen, channels, psf.shape[1:]
         self.shape, self.grid = seen, self._grid()
@@ -31,7 +33,7 @@ class Blur(Operator):
         self.power = self._copies() * np.abs(transfer) ** 2
         self.norm = float(np.sqrt(self.power.max()))
         single = transfer.astype(np.complex64 if transfer.dtype.kind == "c" else np.float32)
-        self._filters = {values.dtype: (values, values.conj()) for values in (transfer, single)}
+        self._filters = {values.dtype: values for values in (transfer, single)}
 
     def forward(self, image: Array) -> Array:
         return crop(self.invert(self.blurred(image)), whole(self.seen))
@@ -51,12 +53,12 @@ class Blur(Operator):
     def blurred(self, image: Array) -> Array:
         """The spectrum of the blurred image, on the whole grid."""
         spectrum = self.transform(image)
-        spectrum *= self._filters[spectrum.dtype][0]
+        spectrum *= self._filters[spectrum.dtype]
         return spectrum
 
     def gathered(self, spectrum: Array) -> Array:
         """The adjoint of `blurred`."""
-        return crop(self.invert(spectrum * self._filters[spectrum.dtype][1]), whole(self.shape))
+        return crop(self._correlated(spectrum), whole(self.shape))
 
     def transform(self, values: Array) -> Array:
         """To the grid's frequencies, padding with zeros."""
@@ -65,6 +67,9 @@ class Blur(Operator):
     def invert(self, spectrum: Array) -> Array:
         """This may overwrite the spectrum."""
         return fft.irfftn(spectrum, self._lengths, self._axes, overwrite_x=True)
+
+    def _correlated(self, spectrum: Array) -> Array:
+        return self.invert(spectrum * self._filters[spectrum.dtype].conj())
 
     def _grid(self) -> tuple[int, ...]:
         return self.seen
@@ -112,7 +117,7 @@ class MirroredBlur(_PaddedBlur):
         return super().blurred(np.pad(image, [(0, 0), *self._margins], "symmetric"))
 
     def gathered(self, spectrum: Array) -> Array:
-        image = self.invert(spectrum * self._filters[spectrum.dtype][1])
+        image = self._correlated(spectrum)
         for axis, ((before, _), sources) in enumerate(zip(self._margins, self._sources, strict=True), start=1):
             layers = np.moveaxis(image, axis, 0)
             for place, source in enumerate(sources + before):
