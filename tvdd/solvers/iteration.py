@@ -11,7 +11,6 @@ import math
 
 from tvdd.arrays import Array
 from tvdd.engines.workers import Workers
-from tvdd.model.fidelity import SQUARED_ERROR
 from tvdd.model.linear import LinearProblem
 from tvdd.options import Settings
 from tvdd.solvers.data_steps import data_step
@@ -53,7 +52,7 @@ class Iteration:
 
     def _push(self) -> float:
         """The size of the forces on u. TV's are about α, and a floor may have to hold back far larger ones."""
-        if self.problem.floor is None or self.problem.fidelity is not SQUARED_ERROR:
+        if self.problem.floor is None:
             return self.problem.alpha
         return max(self.problem.alpha, float(self.data.force().std()) / 2)
 
