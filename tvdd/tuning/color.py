@@ -7,8 +7,8 @@ from tvdd.kernels.metric import COLORS
 from tvdd.model.samples import Samples
 from tvdd.tuning.tiles import sample_tiles
 
-# Brightness has a third of the detail of unrelated channels, and over 0.8 of that of the photographs tried.
-LEAST_BRIGHTNESS = 0.6
+# Brightness has a third of the detail of unrelated channels, and from 0.58 to 0.96 of that of the photographs tried.
+LEAST_BRIGHTNESS = 0.45
 # Detail is the difference over this many samples. Two such, half as far apart, share it but not their noise.
 STEP = 4
 
