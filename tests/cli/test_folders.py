@@ -1,11 +1,14 @@
 """Many inputs: finding them, pairing them with masks, and protecting them."""
 
 import os
+import sys
 import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.io import fits
+from PIL import Image
 
 import tvdd
 from tests.cli.support import SHAPE, clean, files, hole, noisy, pixels, save
@@ -173,3 +176,36 @@ def test_files_that_do_not_fit_together_run_in_turn_with_all_threads(cli, monkey
         save(f"in/{rows}.npy", noisy((rows, 101)))
     cli(DENOISE, "in", "--memory", "8MB")
     assert threads == {11: 1, 12: 1, 900: 2}
+
+
+def save_animation(name):
+    Image.new("L", (9, 7), 0).save(name, save_all=True, append_images=[Image.new("L", (9, 7), 200)])
+
+
+def test_a_search_passes_over_the_rarer_formats_where_it_cannot_restore_them(cli, monkeypatch):
+    for name in ("a.png", "a.gif", "still.gif"):
+        save(f"in/{name}")
+    save_animation("in/film.gif")
+    fits.writeto("in/sky.fits", noisy())
+    monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
+    run = cli(DENOISE, "in", "-o", "out", "--format", "png", "--json")
+    assert files("out") == {"a.png", "still.png"}
+    passed = {"in/a.gif", "in/film.gif", "in/sky.fits"}
+    assert {line.split(":")[0] for line in run.lines if "note: passed over" in line} == passed
+    assert {entry["input"] for entry in run.objects if entry.get("skipped")} == passed
+
+
+@pytest.mark.parametrize("arguments", ["in/a.png in/film.gif", "in/a.png in/*.gif"])
+def test_a_rarer_format_that_is_asked_for_can_fail(cli, arguments):
+    save("in/a.png")
+    save_animation("in/film.gif")
+    assert "animation" in cli(f"{DENOISE} {arguments} -o out", status=1).err
+
+
+@pytest.mark.parametrize("mask", ["a.tif", "a_mask.png"])
+def test_a_gif_does_not_rival_a_mask(cli, mask):
+    save("in/a.png", np.where(hole(), 1, clean()))
+    save(f"masks/{mask}", hole())
+    save("masks/a.gif", np.zeros(SHAPE))
+    cli("inpaint in --mask masks -o out")
+    np.testing.assert_allclose(pixels("out/a.png"), 255 * clean(), atol=1)

@@ -1,13 +1,16 @@
 """What a file says of its values and axes reaches the library, and the output."""
 
 import re
+import warnings
 from pathlib import Path
 
+import mrcfile
 import nibabel
 import numpy as np
 import pytest
 import rasterio
 import tifffile
+from astropy.io import fits
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
@@ -108,3 +111,82 @@ def test_stage_positions_are_not_smoothed_together(cli):
     tifffile.imwrite(Path("a.ome.tif"), stack, metadata={"axes": "RZYX"})
     cli("denoise a.ome.tif --alpha 0.1 -o b.ome.tif")
     assert_allclose(tifffile.imread("b.ome.tif"), [tvdd.denoise(volume, 0.1).image for volume in stack], atol=1e-6)
+
+
+def test_overviews_and_mask_of_an_earlier_output_go_with_it(cli):
+    save_map("a.tif", "int16", -9999)
+    save_map("out.tif", "int16", -1)
+    with rasterio.Env(TIFF_USE_OVR=True, GDAL_TIFF_INTERNAL_MASK=False), rasterio.open("out.tif", "r+") as file:
+        file.write_mask(hole())
+        file.build_overviews([2])
+    Path("out.tif.aux.xml").write_text(
+        '<PAMDataset><PAMRasterBand band="1"><NoDataValue>7</NoDataValue></PAMRasterBand></PAMDataset>'
+    )
+    cli("inpaint a.tif --mask out.tif.msk -o out.tif", status=2)
+    assert "removed out.tif.aux.xml, out.tif.ovr, out.tif.msk" in cli("denoise a.tif --alpha 1 -o out.tif").err
+    with rasterio.open("out.tif") as file:
+        assert not file.overviews(1)
+        assert_array_equal(file.read(1, masked=True).mask, OUTSIDE)
+
+
+@pytest.mark.parametrize("output", ["b.jp2", "b.jp2 --dtype uint8", "b.tif", "b.tif --dtype float32", "b.png"])
+def test_no_data_that_gdal_keeps_beside_a_picture(cli, output):
+    layout = {"height": SHAPE[0], "width": SHAPE[1], "count": 1, "transform": rasterio.Affine.scale(10, -10)}
+    lossless = {"reversible": "yes", "quality": 100}
+    with rasterio.open("a.jp2", "w", "JP2OpenJPEG", dtype="uint16", nodata=65535, **layout, **lossless) as file:
+        file.write(np.where(OUTSIDE, 65535, 1028).astype("uint16"), 1)
+    cli(f"denoise a.jp2 --alpha 0.1 -o {output}")
+    with warnings.catch_warnings(action="ignore"), rasterio.open(output.split()[0]) as file:
+        values = file.read(1, masked=True)
+    assert_array_equal(values.mask, OUTSIDE)
+    assert_allclose(values.compressed(), {"uint8": 4, "uint16": 1028, "float32": 4 / 255}[values.dtype.name], 1e-5)
+
+
+@pytest.mark.parametrize("scales", [(2, 2, 2, 2, 2), (1, 2, 3, 4, 5)])
+def test_bands_that_are_restored_as_a_stack_stay_bands(cli, scales):
+    bands = np.rint(1000 * noisy((5, *SHAPE))).astype("int16")
+    layout = {"height": SHAPE[0], "width": SHAPE[1], "count": 5, "transform": rasterio.Affine.scale(10, -10)}
+    with rasterio.open("a.tif", "w", "GTiff", dtype="int16", interleave="band", **layout) as file:
+        file.write(bands)
+        file.scales = scales
+    cli("denoise a.tif --alpha 30 --channel-axis none -o b.tif")
+    with rasterio.open("b.tif") as file:
+        assert file.scales == scales
+        assert_allclose(file.read(), tvdd.denoise(bands, 30).image, atol=0.51)
+
+
+def test_gaps_in_a_measurement_are_black_in_a_picture(cli):
+    fits.writeto("a.fits", np.where(OUTSIDE, np.nan, HEIGHTS))
+    assert f"wrote {OUTSIDE.sum()} missing values as 0" in cli("denoise a.fits --alpha 1 -o a.png").err
+    assert_array_equal(pixels("a.png") == 0, OUTSIDE)
+
+
+def test_a_scale_that_mrc_cannot_record_is_told(cli):
+    mrcfile.write("a.mrc", noisy() - 3)
+    note = re.search(r"numbers × (\S+) \+ (\S+)", cli("denoise a.mrc --alpha 0 --dtype int16 -o b.mrc").err)
+    assert_allclose(mrcfile.read("b.mrc") * float(note[1]) + float(note[2]), noisy() - 3, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["mirrored.nii", "pages.tif"])
+def test_a_reference_is_turned_to_its_input(cli, name):
+    cube = noisy((9, 9, 9))
+    image = nibabel.Nifti1Image(cube, np.eye(4))
+    image.to_filename("a.nii")
+    image.as_reoriented([[1, -1], [0, 1], [2, -1]]).to_filename("mirrored.nii")
+    tifffile.imwrite("pages.tif", cube.T, imagej=True, metadata={"axes": "ZYX"})
+    assert cli(f"denoise a.nii --alpha 0 --reference {name} --json").json["psnr"] is None  # infinite
+
+
+def test_a_reference_that_fits_only_as_it_is_stored(cli):
+    nibabel.Nifti1Image(volume := noisy((5, 7, 9)), np.eye(4)).to_filename("a.nii")
+    tifffile.imwrite("b.tif", volume, metadata={"axes": "ZYX"})
+    assert cli("denoise a.nii --alpha 0 --reference b.tif --json").json["psnr"] is None
+
+
+def test_a_mask_for_each_moment_holds_at_every_depth(cli):
+    holes = np.stack([hole(), np.zeros(SHAPE, bool)])
+    before = noisy((2, 2, *SHAPE))
+    tifffile.imwrite("a.tif", before, imagej=True, metadata={"axes": "TZYX"})
+    tifffile.imwrite("m.tif", holes * np.uint8(255), imagej=True, metadata={"axes": "TYX"})
+    cli("inpaint a.tif --mask m.tif --per-slice -o b.tif")
+    assert_array_equal(tifffile.imread("b.tif") != before, np.stack([holes, holes], axis=1))

@@ -11,6 +11,7 @@ from rasterio.rpc import RPC
 
 from tvdd import io
 from tvdd.arrays import to_intensity, whole
+from tvdd.errors import InputError
 
 SHAPE = (37, 45)
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -154,3 +155,14 @@ def test_world_file_and_projection_follow_the_picture(tmp_path, rewrite, name):
     with rasterio.open(written) as file:
         assert file.transform == PLACE["transform"]
     assert "a.tfw" in io.plan(tmp_path / "b.npy", io.read(source)).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("driver", "name", "typed"),
+    [("HFA", "a.img", "a.img"), ("ENVI", "a.dat", "a.dat"), ("ENVI", "a.img", "a.hdr"), ("AAIGrid", "a.asc", "a.asc")],
+)
+def test_other_rasters_are_named_with_a_way_to_convert_them(tmp_path, driver, name, typed):
+    with create(tmp_path / name, "int16", driver=driver) as file:
+        file.write(HEIGHTS.astype("int16"), 1)
+    with pytest.raises(InputError, match="gdal_translate"):
+        io.read(tmp_path / typed)

@@ -10,7 +10,8 @@ from scipy.ndimage import binary_dilation, distance_transform_edt, gaussian_filt
 from tvdd import io
 
 ROWS, COLUMNS = np.mgrid[:121, :163]
-STROKE = distance_transform_edt((ROWS != 35 + COLUMNS // 3) | (abs(COLUMNS - 80) > 40)) < 13
+FROM_LINE = distance_transform_edt((ROWS != 35 + COLUMNS // 3) | (abs(COLUMNS - 80) > 40))
+STROKE = FROM_LINE < 13
 
 
 def read(tmp_path, values, name="a.npy"):
@@ -60,3 +61,23 @@ def test_growing_piece_by_piece(tmp_path, margin):
     grown = io.color_mask(read(tmp_path, specks * 1.0), "white", grow=margin).values
     expected = binary_dilation(specks, np.ones((3, 3)), iterations=margin)
     assert_array_equal(grown[10:30, 5:20], expected[10:30, 5:20])
+
+
+@pytest.mark.parametrize(("radius", "softness"), [(13, 0), (13, 2), (5, 1), (4.5, 1.7)])
+@pytest.mark.parametrize(("color", "level"), [("black", 0), ("white", 255)])
+def test_a_stroke_is_told_from_the_picture_s_own_black_and_white(tmp_path, color, level, radius, softness):
+    photo = skimage.data.moon()[100:221, 100:263].copy()
+    photo[100::7, ::5] = level  # Dead or hot pixels.
+    opacity = gaussian_filter((radius > FROM_LINE) * 1.0, softness)
+    picture = brushed(photo, color, opacity)
+    marked = io.color_mask(read(tmp_path, picture, "a.png"), color).values
+    assert opacity[~marked].max() < 0.05
+    assert_array_equal(marked[95:], picture[95:] == level)
+
+
+def test_a_stroke_on_a_picture_with_a_black_background(tmp_path):
+    photo = np.where(ROWS > 105, 0, skimage.data.moon()[100:221, 100:263])
+    opacity = gaussian_filter(STROKE * 1.0, 2)
+    marked = io.color_mask(read(tmp_path, brushed(photo, "black", opacity), "a.png"), "black").values
+    assert opacity[~marked].max() < 0.05
+    assert_array_equal(marked[100:], ROWS[100:] > 105)

@@ -32,3 +32,19 @@ def test_a_variable_stays_in_its_dataset(tmp_path, noise, rewrite, version, enco
     xarray.testing.assert_identical(after.drop_vars("air"), before.drop_vars("air"))
     assert_allclose(after["air"], values, atol=0.02)
     assert after["air"].attrs == {"units": "K"}
+
+
+@pytest.mark.parametrize("name", ["a.zarr", "a.h5", "a.nxs", "a.cdf"])
+def test_bounds_and_places_are_not_taken_for_data(tmp_path, noise, name):
+    places = {"y": ("y", np.arange(5.0), {"bounds": "edges"}), "lat": (("y", "x"), noise((5, 7), "float64"))}
+    data = xarray.Dataset(
+        {"air": (("y", "x"), noise((5, 7), "float64")), "edges": (("y", "n"), np.ones((5, 2)))}, places
+    )
+    with warnings.catch_warnings(action="ignore"):
+        if name == "a.zarr":
+            data.to_zarr(tmp_path / name)
+        else:
+            data.to_netcdf(
+                tmp_path / name, format="NETCDF3_CLASSIC" if name == "a.cdf" else "NETCDF4", engine="netcdf4"
+            )
+    assert_array_equal(io.read(tmp_path / name).load(), data.air)

@@ -12,9 +12,7 @@ from tvdd.batch.request import Request
 from tvdd.batch.sources import read_companion
 from tvdd.batch.tasks.base import Inputs
 from tvdd.errors import warn
-
-# Two scans count as aligned if their affines agree to this many millimetres.
-ALIGNED = 0.01
+from tvdd.io.alignment import aligned, lies_elsewhere
 
 
 def adaptive_options(job: Job, request: Request, inputs: Inputs) -> dict[str, Any]:
@@ -30,8 +28,9 @@ def adaptive_options(job: Job, request: Request, inputs: Inputs) -> dict[str, An
 
 def _read_guide(path: Path, picture: io.Picture, request: Request) -> Readable:
     guide = read_companion(path, request.key, getattr(request.task, "column", None))
-    if not (guide.affine is None or picture.affine is None or np.allclose(guide.affine, picture.affine, atol=ALIGNED)):
+    if lies_elsewhere(guide, picture):
         warn(f"{path} lies elsewhere in the scanner, and is used voxel by voxel: register the `guide` first")
+    guide = aligned(guide, picture)
     if guide.channel_axis is None or guide.channel_axis in (picture.channel_axis, len(guide.shape) - 1):
         return guide.masked
     return np.moveaxis(read_box(guide.masked, whole(guide.shape)), guide.channel_axis, -1)

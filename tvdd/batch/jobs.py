@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from tvdd import io
-from tvdd.batch.clashes import refuse_clashes
+from tvdd.batch.clashes import find_clashes
 from tvdd.batch.failures import UsageError, as_usage, explain
 from tvdd.batch.request import FIGURE_SUFFIXES, Request, check_figure, check_name
 from tvdd.batch.sources import STEM, Companions, Source, find_inputs, is_folder
@@ -19,7 +19,8 @@ from tvdd.io.formats.signatures import dicom_files, is_derived_series
 class Job:
     """`reads` has the "input" and its companions by option, and `writes` the "output", "log" and "preview".
 
-    `name` is the input as it was typed. A job with an `error` has already failed.
+    `name` is the input as it was typed. A job with an `error` has already failed. One that a search only came
+    across among the staple formats is `incidental`: if it cannot be done, that is no failure of the request.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Job:
     writes: Mapping[str, Path] = field(default_factory=dict)
     error: str | None = None
     warning: str | None = None
+    incidental: bool = False
 
     @property
     def paths(self) -> list[Path]:
@@ -45,17 +47,15 @@ def plan_jobs(request: Request) -> list[Job]:
     for written in (request.output, request.log, request.preview, request.options.get("work_dir") or None):
         check_name(written, written=True)
     outputs = Path(os.path.realpath(request.output)) if request.output else None
-    found = [source for text in request.inputs for source in find_inputs(text, request.recursive, outputs)]
-    sources = _distinct(found)
+    searches = [find_inputs(text, request.recursive, outputs) for text in request.inputs]
+    sources = _distinct(source for found in searches for source in found)
     names = _Names(request, many=len(sources) > 1 or any(source.listed for source in sources))
     finders = [Companions(option, text) for option, text in request.companions.items()]
-    jobs = _real_inputs({source: _job(source, finders, names) for source in sources}, request)
-    if not jobs:
+    planned = _real_inputs({source: _job(source, finders, names) for source in sources}, request)
+    if not planned:
         raise InputError(f"{request.inputs[0]} holds only masks and earlier results: name the pictures to restore")
-    refuse_clashes(
-        [(path, role) for job in jobs for role, path in job.reads.items()],
-        [(path, f"the {role} of {job.name}") for job in jobs for role, path in job.writes.items()],
-    )
+    incidental = {source for found in searches for source in _incidental([s for s in found if s in planned])}
+    jobs = _without_clashes([dataclasses.replace(job, incidental=s in incidental) for s, job in planned.items()])
     for job in jobs:
         if "preview" in job.writes:
             check_figure(job.writes["preview"])
@@ -70,6 +70,28 @@ def _distinct(sources: Iterable[Source]) -> list[Source]:
     return list(first.values())
 
 
+def _incidental(found: list[Source]) -> list[Source]:
+    """What one search found beside files of the staple formats, if it found any of those."""
+    others = [source for source in found if not (source.error or io.is_staple(source.path))]
+    return others if any(io.is_staple(source.path) for source in found) else []
+
+
+def _without_clashes(jobs: list[Job]) -> list[Job]:
+    """An incidental job gives way. Any other clash refuses the whole request."""
+    reads = [(path, role) for job in jobs for role, path in job.reads.items()]
+    writes = {
+        f"the {role} of {job.name}": (path, job)
+        for job in sorted(jobs, key=lambda job: job.incidental)
+        for role, path in job.writes.items()
+    }
+    errors: dict[Job, str] = {}
+    for what, cause in find_clashes(reads, [(path, what) for what, (path, _) in writes.items()]):
+        if not (job := writes[what][1]).incidental:
+            raise UsageError(cause)
+        errors.setdefault(job, cause)
+    return [dataclasses.replace(job, error=errors.get(job, job.error)) for job in jobs]
+
+
 def _job(source: Source, finders: list[Companions], names: "_Names") -> Job:
     if source.error:
         return Job(source.name, error=source.error)
@@ -82,7 +104,7 @@ def _job(source: Source, finders: list[Companions], names: "_Names") -> Job:
     return Job(source.name, reads, names.of(source), error, source.warning)
 
 
-def _real_inputs(jobs: Mapping[Source, Job], request: Request) -> list[Job]:
+def _real_inputs(jobs: Mapping[Source, Job], request: Request) -> dict[Source, Job]:
     """Leave out the companions and the earlier results that lie among the inputs."""
     roles = {
         _place(path): role
@@ -97,7 +119,7 @@ def _real_inputs(jobs: Mapping[Source, Job], request: Request) -> list[Job]:
             return role == "mask" or (role == "guide" and jobs[source].error is not None)
         return role is not None or (request.output is None and f".{request.task.tag}." in f"{source.path.name}.")
 
-    return [job for source, job in jobs.items() if not is_clutter(source)]
+    return {source: job for source, job in jobs.items() if not is_clutter(source)}
 
 
 def _place(path: Path) -> Path:

@@ -138,7 +138,7 @@ def _reference(request: Request, job: Job, inputs: Inputs) -> Readable | None:
     if "reference" not in job.reads:
         return inputs.truth
     column = getattr(request.task, "column", None)
-    return scores.read_reference(job.reads["reference"], inputs.shape, request.key, column)
+    return scores.read_reference(job.reads["reference"], inputs, request.key, column)
 
 
 def _stage_reports(job: Job, inputs: Inputs, result: Result, stages: ExitStack) -> None:

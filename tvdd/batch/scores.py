@@ -9,7 +9,9 @@ import numpy as np
 
 from tvdd.arrays import Array, Box, Readable, box_shape, piece_shape, pieces, read_box, subdivide, to_intensity
 from tvdd.batch.sources import read_companion
+from tvdd.batch.tasks.base import Inputs
 from tvdd.errors import InputError, dimensions
+from tvdd.io.alignment import aligned
 from tvdd.io.levels import DARKEST_PEAK, SLACK, is_unit_range
 from tvdd.io.missing import absent
 from tvdd.observer import tracked
@@ -27,8 +29,10 @@ class Scores:
     ssim: float | None
 
 
-def read_reference(path: Path, shape: tuple[int, ...], key: str | None, column: str | None) -> Readable:
-    reference = read_companion(path, key, column)
+def read_reference(path: Path, inputs: Inputs, key: str | None, column: str | None) -> Readable:
+    reference, shape = read_companion(path, key, column), inputs.shape
+    if inputs.kspace_result is None:
+        reference = aligned(reference, inputs.picture)
     if reference.shape != shape:
         raise InputError(
             f"{path} is {dimensions(reference.shape)} and the result is {dimensions(shape)}: "

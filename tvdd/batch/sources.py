@@ -126,14 +126,18 @@ class Companions:
 
     def _from_folder(self, source: Source) -> Path:
         stems = (source.stem, f"{source.stem}_{self.option}")
-        for folder in (Path(self.text, source.subfolder), Path(self.text)):
-            for stem in stems:
-                found = [p for p in self._listing(folder).get(stem, []) if p.resolve() != source.path.resolve()]
-                found = [path for path in found if path.name == source.path.name] or found
-                if len(found) > 1:
-                    raise InputError(f"both {found[0]} and {found[1]} could be its {self.option}: keep one")
-                if found:
-                    return found[0]
+        groups = [
+            [path for path in self._listing(folder).get(stem, []) if path.resolve() != source.path.resolve()]
+            for folder in (Path(self.text, source.subfolder), Path(self.text))
+            for stem in stems
+        ]
+        if io.is_staple(source.path):  # A GIF that shares a PNG's name is only the last resort.
+            groups = [list(filter(io.is_staple, group)) for group in groups] + groups
+        if group := next(filter(None, groups), None):
+            found = [path for path in group if path.name == source.path.name] or group
+            if len(found) > 1:
+                raise InputError(f"both {found[0]} and {found[1]} could be its {self.option}: keep one")
+            return found[0]
         raise InputError(f"{self.text} has no {self.option} named {stems[0]} or {stems[1]}: add one")
 
     def _listing(self, folder: Path) -> dict[str, list[Path]]:

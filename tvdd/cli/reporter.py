@@ -66,7 +66,10 @@ class Reporter:
         self.display.finish(job)
         for level, text in outcome.remarks:
             self.remark(job, level, text)
-        if outcome.error:
+        if outcome.error and job.incidental:
+            self.remark(job, "note", f"passed over: {_unnamed(outcome.error, job)}")
+            self._skipped, outcome = self._skipped + 1, Outcome()
+        elif outcome.error:
             outcome = dataclasses.replace(outcome, error=self._fail(job, outcome.error))
         else:
             self._summarise(job, outcome)
@@ -97,9 +100,7 @@ class Reporter:
         return Exit.NOT_CONVERGED if self._unconverged and self._reports.strict else Exit.DONE
 
     def _fail(self, job: Job, error: str) -> str:
-        for path in (job.reads["input"], job.reads["input"].absolute()) if job.reads else ():
-            error = error.replace(f"{path}: ", "", 1) if error.startswith(f"{path}: ") else error
-        error = self._failures[job] = with_flags(error, [job.name, *job.paths])
+        error = self._failures[job] = with_flags(_unnamed(error, job), [job.name, *job.paths])
         self.display.say(f"{job.name}: error: {error}")
         return error
 
@@ -116,6 +117,13 @@ class Reporter:
             self.display.say(f"{job.name}: {with_flags(line, job.paths)}")
         elif result is not None and (reason := shortfall(result, method)):
             self.remark(job, "warning", reason)
+
+
+def _unnamed(error: str, job: Job) -> str:
+    """The error without the input's name, with which its line begins anyway."""
+    for path in (job.reads["input"], job.reads["input"].absolute()) if job.reads else ():
+        error = error.removeprefix(f"{path}: ")
+    return error
 
 
 class _LiveWatcher(Watcher):

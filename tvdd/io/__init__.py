@@ -20,7 +20,17 @@ back as `notes`, lines of plain text that name options by keyword in backticks a
 
 from tvdd.io.atomic import atomic_path
 from tvdd.io.axes import Axis
-from tvdd.io.formats import FORMAT_NAMES, SUFFIXES, files_of, is_input, is_series, name_parts, split_name, suffix_for
+from tvdd.io.formats import (
+    FORMAT_NAMES,
+    SUFFIXES,
+    files_of,
+    is_input,
+    is_series,
+    is_staple,
+    name_parts,
+    split_name,
+    suffix_for,
+)
 from tvdd.io.logs import log_path, read_log, write_log
 from tvdd.io.masks import Mask, color_mask, read_mask, read_sampling_mask
 from tvdd.io.output import Output, Sink, plan
@@ -42,6 +52,7 @@ __all__ = [
     "files_of",
     "is_input",
     "is_series",
+    "is_staple",
     "log_path",
     "name_parts",
     "plan",

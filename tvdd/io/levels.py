@@ -62,7 +62,8 @@ class Survey:
             stored, (bottom, top) = np.rint(numbers(intensities)), number_range(dtype)
             return int(np.count_nonzero((stored < bottom) | (stored > top)))
 
-        return count(np.array(self.extremes)) and sum(count(self._known(box)[0]) for box in boxes(self.values))
+        pieces = (self._known(box)[0] for box in tracked(boxes(self.values), "reading"))
+        return count(np.array(self.extremes)) and sum(map(count, pieces))
 
     def _known(self, box: Any) -> tuple[Array, int]:
         piece = np.asanyarray(self.values[box])

@@ -8,13 +8,16 @@ import numpy as np
 
 from tvdd.arrays import Array, Box, Readable, grow, within
 from tvdd.errors import InputError, dimensions
-from tvdd.io import paint
-from tvdd.io.alignment import aligned
+from tvdd.io import brushes, paint
+from tvdd.io.alignment import aligned, lies_elsewhere
+from tvdd.io.axes import named_directions
 from tvdd.io.errors import blame
+from tvdd.io.missing import Union
 from tvdd.io.picture import Picture, Selection
 from tvdd.io.reader import read_stored
 from tvdd.io.threshold import binarize
 from tvdd.io.views import Mapped, Rearranged, Repeated, View, boxes, load
+from tvdd.observer import tracked
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +39,13 @@ def read_mask(
     """
     source = _read_source(path, key)
     with blame(source.path, "read"):
+        if lies_elsewhere(source, picture):
+            raise InputError(
+                f"the mask lies on another grid than {picture.path}, in size, position or angle: "
+                "resample it to that image, or save it with that image's header"
+            )
         values, notes = binarize(_find_channels(aligned(source, picture), picture))
-        values = _holes(_match(values, picture), invert, grow)
+        values = _holes(_match(_through_depth(values, source, picture), picture), invert, grow)
         if 0.5 < (share := _count(values) / math.prod(values.shape)) < 1:
             advice = "leave out `invert_mask`" if invert else "give `invert_mask`"
             notes.append(f"the mask marks {share:.0%} as missing: if that is the part to keep, {advice}")
@@ -51,8 +59,8 @@ def color_mask(picture: Picture, color: str, *, invert: bool = False, grow: int 
     with blame(picture.path, "read"):
         painted = paint.find(picture, color)
         # Compression leaves a rim too, and `grow` then says how wide it is.
-        rim = 0 if picture.lossy and grow else paint.rim_width(picture, color, painted)
-        marked = Grown(painted, rim) if rim else painted
+        strokes, rim = (painted, 0) if picture.lossy and grow else paint.soft_strokes(picture, color, painted)
+        marked = Union(painted, (painted, Grown(strokes, rim))) if rim else painted
         marked = marked if picture.lazy else load(marked)
         count = _count(marked)
         notes = [f"`mask_color` {color} marks {count} of {math.prod(marked.shape)} pixels"]
@@ -102,6 +110,16 @@ def _find_channels(source: Picture, picture: Picture | None) -> Picture:
     return source.replace(channel_axis=len(shape) - 1) if len(shape) > 2 and shape[-1] in (3, 4) else source
 
 
+def _through_depth(values: Readable, source: Picture, picture: Picture) -> Readable:
+    """A flat mask for each moment holds at every depth of that moment's volume."""
+    wanted = named_directions(picture.axes)
+    is_film = set(named_directions(source.axes)) == set("txy") and len(values.shape) == 3
+    if not (is_film and set(wanted) == set("tzxy") and len(picture.spatial_axes) == 4):
+        return values
+    place = picture.spatial_axes.index(wanted["z"])
+    return Rearranged(Repeated(values, (picture.shape[wanted["z"]],)), (*range(place), 3, *range(place, 3)))
+
+
 def _fits(shape: tuple[int, ...], picture: Picture) -> bool:
     space = picture.spatial_shape
     # One row would fit a picture's last axis, but is far more likely the wrong file than a mask of columns.
@@ -136,7 +154,7 @@ def _holes(values: Readable, invert: bool, margin: int) -> Readable:
 
 
 def _count(values: Readable) -> int:
-    return sum(int(np.count_nonzero(values[box])) for box in boxes(values))
+    return sum(int(np.count_nonzero(values[box])) for box in tracked(boxes(values), "reading"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,5 +175,5 @@ class Grown(View):
         around = grow(box, self.margin, self.shape)
         values = self.source[around]
         for axis in range(values.ndim):
-            values = paint.widened(values, axis, self.margin)
+            values = brushes.widened(values, axis, self.margin)
         return values[within(box, around)]

@@ -90,9 +90,11 @@ class Output:
         source = self.storage.source
         with staged(self.path) as temporary:
             yield temporary
-            if takes_sidecars(source, self.format):
-                with blame(self.path, "write"):
-                    sidecars.carry(source.path, temporary, is_tiff=source.format == "tiff")
+            with blame(self.path, "write"):
+                if takes_sidecars(source, self.format):
+                    sidecars.carry(source.path, temporary, self.storage.nodata, is_tiff=source.format == "tiff")
+                for stale in sidecars.descriptions(self.path):
+                    stale.unlink()
 
     def _create(self, temporary: Path) -> Writable | None:
         """The output itself as an array, where the format allows that. Otherwise a scratch file stands in."""
@@ -164,7 +166,14 @@ def plan(
         check_destination(path)
     encoding = Encoding(quality, exact_type=dtype is not None, from_kspace=from_kspace)
     notes = _type_notes(storage, encoding) + ([] if from_kspace else left_behind(source, chosen, lost or []))
-    return Output(path, storage, encoding, tuple(notes))
+    return Output(path, storage, encoding, (*notes, *_stale_notes(path, storage)))
+
+
+def _stale_notes(path: Path, storage: Storage) -> list[str]:
+    source = storage.source
+    renewed = sidecars.copies(source.path, path).values() if takes_sidecars(source, storage.format) else ()
+    names = [file.name for file in sidecars.descriptions(path) if file not in renewed]
+    return [f"removed {', '.join(names)}, which described an earlier {path.name}"] if names else []
 
 
 def _type_notes(storage: Storage, encoding: Encoding) -> list[str]:

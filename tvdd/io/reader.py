@@ -9,9 +9,10 @@ import numpy as np
 
 from tvdd.arrays import float_type
 from tvdd.errors import InputError, dimensions
-from tvdd.io import formats, limits
+from tvdd.io import formats, limits, sidecars
 from tvdd.io.axes import CHANNEL, Axis
 from tvdd.io.errors import blame
+from tvdd.io.missing import Missing
 from tvdd.io.picture import Header, Picture, Selection
 from tvdd.io.views import Attributed, load
 
@@ -88,6 +89,8 @@ def read_stored(path: str | os.PathLike[str], selection: Selection) -> Picture:
             limits.check_memory(header.shape, header.dtype, limits.DECODING_COPIES)
         picture: Picture = format.module.read(path, selection)
         _check_array(picture.shape, picture.dtype)
+        if "sidecars" in format.holds and not picture.missing and (nodata := sidecars.nodata_of(path)) is not None:
+            picture = picture.replace(missing=Missing(nodata))
         if not header.piecewise or header.nbytes <= limits.LAZY_BYTES:
             picture = _loaded(picture)
         else:

@@ -8,13 +8,18 @@ from typing import Any
 # What follows the stem: a world file, a projection, and a satellite's RPCs and metadata.
 AFTER_STEM = (".wld", ".prj", ".rpb", ".rpc", "_rpc.txt", ".imd")
 AUXILIARY, OVERVIEWS, MASK = ".aux.xml", ".ovr", ".msk"
-# GDAL's notes on a band's numbers. They are no longer true, or else they are now in the output itself.
-NUMERIC = ("Histograms", "NoDataValue", "Scale", "Offset")
+NODATA = "NoDataValue"
 
 
 def beside(path: Path, ending: str) -> Path | None:
     """The file whose name is this one's and then `ending`, if there is one."""
     return _existing(path, path.name, ending)
+
+
+def descriptions(path: Path) -> list[Path]:
+    """The sidecars that speak of this one file's pixels, and would show or mask the wrong thing in its successor."""
+    endings = (AUXILIARY, OVERVIEWS, OVERVIEWS + AUXILIARY, MASK, MASK + OVERVIEWS)
+    return [file for ending in endings if (file := beside(path, ending))]
 
 
 def copies(source: Path, target: Path) -> dict[Path, Path]:
@@ -27,15 +32,18 @@ def copies(source: Path, target: Path) -> dict[Path, Path]:
     return {path: target.with_name(name) for path, name in found.items() if path}
 
 
-def carry(source: Path, target: Path, is_tiff: bool) -> None:
-    """The no-data value and the scale in GDAL's auxiliary file have been read if the source `is_tiff`."""
+def carry(source: Path, target: Path, nodata: float | None, is_tiff: bool) -> None:
+    """`nodata` is the output's. The scale in GDAL's auxiliary file has been read if the source `is_tiff`."""
+    stale = ("Histograms", *[NODATA] * (nodata is None), *("Scale", "Offset") * is_tiff)
     for old, new in copies(source, target).items():
         if not new.name.endswith(AUXILIARY):
             shutil.copyfile(old, new)
         elif (tree := _parse(old)) is not None:
             for band in tree.iter("PAMRasterBand"):
                 for parent in (band, *band.iter("Metadata")):
-                    parent[:] = [child for child in parent if not _is_stale(child, is_tiff)]
+                    parent[:] = [child for child in parent if not _is_stale(child, stale)]
+            for element in tree.iter(NODATA):
+                element.text, element.attrib = str(nodata), {}
             tree.write(new, "utf-8")
 
 
@@ -45,8 +53,18 @@ def auxiliary_bands(path: Path) -> dict[int, Any]:
     return {} if tree is None else {int(band.get("band", 1)) - 1: band for band in tree.iter("PAMRasterBand")}
 
 
-def _is_stale(element: Any, is_tiff: bool) -> bool:
-    return element.tag in (NUMERIC if is_tiff else NUMERIC[:1]) or element.get("key", "").startswith("STATISTICS_")
+def nodata_of(path: Path, own: str | None = None) -> float | None:
+    """The no-data value in the auxiliary file, or else the one that the file's `own` text gives."""
+    texts = [band.findtext(NODATA) for band in auxiliary_bands(path).values()] + [own]
+    text = next(filter(None, texts), "").strip().replace(",", ".")
+    try:
+        return int(text) if text.lstrip("-").isdigit() else float(text)
+    except ValueError:
+        return None
+
+
+def _is_stale(element: Any, tags: tuple[str, ...]) -> bool:
+    return element.tag in tags or element.get("key", "").startswith("STATISTICS_")
 
 
 def _existing(path: Path, stem: str, ending: str) -> Path | None:

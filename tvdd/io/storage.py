@@ -12,7 +12,7 @@ from tvdd.errors import InputError
 from tvdd.io import levels, previews
 from tvdd.io.formats import Format
 from tvdd.io.levels import Levels, Survey
-from tvdd.io.missing import Missing, absent, marker, stepped_aside
+from tvdd.io.missing import Missing, absent, holds, marker, stepped_aside
 from tvdd.io.picture import Picture
 from tvdd.io.scale import Scale
 from tvdd.io.views import View, blank
@@ -48,6 +48,12 @@ class Storage:
     def keeps_scale(self) -> bool:
         scale = self.source.scale
         return scale is not None and (self._is_own_format or ("scale" in self.format.holds and scale.is_uniform))
+
+    @property
+    def nodata(self) -> float | None:
+        """What becomes of the no-data value that the source declares."""
+        missing = self.source.missing
+        return None if missing is None or missing.value is None else self._marker(missing.value)
 
     def placeholder(self) -> Picture:
         """The picture that will be written, with zeros for samples."""
@@ -95,6 +101,11 @@ class Storage:
         scale = self.source.scale
         return scale.inverse() if scale and scale.packed_type else Scale(full_scale(self.source_type))
 
+    def _marker(self, wanted: float | None) -> float:
+        """Where nothing will tell a viewer that they are missing, values are better black than white."""
+        is_shown = self.dtype.kind == "u" and not self._declares_nodata
+        return marker(self.dtype, 0 if is_shown and (wanted is None or not holds(self.dtype, wanted)) else wanted)
+
     def _levels(self, survey: Survey, nodata: float | None) -> Levels:
         scale, numbers = self.source.scale, self._own_numbers
         if scale is None or (self.source_type.kind == "c" and self.dtype.kind not in "fc"):
@@ -111,16 +122,23 @@ class Storage:
         is_optional = "scale" not in self.format.holds and scale.is_identity
         if self.dtype == stored and (is_optional or not self.overshoots):
             return kept
-        return levels.for_measurements(survey, kept, stored, self.dtype, math.nan if nodata is None else nodata)
+        chosen = levels.for_measurements(survey, kept, stored, self.dtype, math.nan if nodata is None else nodata)
+        if {"scale", "optional scale"} & set(self.format.holds):
+            return chosen
+        return Levels(chosen.numbers, notes=self._unrecorded(chosen.scale or Scale()))
 
     def _without_scale(self, survey: Survey, scale: Scale) -> Levels:
         chosen = levels.for_shades(survey, self.source_type, self.dtype, self.peak_is_white)
         physical = (Scale() if scale.packed_type else scale.after(self._own_numbers)).after(chosen.numbers.inverse())
+        return dataclasses.replace(chosen, notes=(*chosen.notes, *self._unrecorded(physical)))
+
+    def _unrecorded(self, physical: Scale) -> tuple[str, ...]:
+        """A note with the scale that the file cannot give."""
         if np.allclose(physical.slope, 1, atol=0) and np.allclose(physical.offset, 0):
-            return chosen
+            return ()
         slope, offset = (",".join(f"{n:.9g}" for n in np.ravel(part)) for part in (physical.slope, physical.offset))
-        note = f"{self.format.name.upper()} has no scale: physical values are its numbers × {slope} + {offset}"
-        return dataclasses.replace(chosen, notes=(*chosen.notes, note))
+        lack = "no scale for each channel" if "scale" in self.format.holds else "no scale"
+        return (f"{self.format.name.upper()} has {lack}: physical values are its numbers × {slope} + {offset}",)
 
     def _clipping(self, survey: Survey, chosen: Levels) -> list[str]:
         if self.dtype.kind in "fc" or not self.overshoots or not (count := survey.beyond(chosen.numbers, self.dtype)):
@@ -134,8 +152,7 @@ class Storage:
         if declared is None and (self.source_type.kind not in "fc" or self.dtype.kind in "fc"):
             return None, []
         if declared and declared.as_mask and self._is_own_format:
-            value = None if declared.value is None else marker(self.dtype, declared.value)
-            return Missing(value, Absent(survey.values) if survey.missing else None, as_mask=True), []
+            return Missing(self.nodata, Absent(survey.values) if survey.missing else None, as_mask=True), []
         wanted = declared.value if declared else None
         if self._declares_nodata:
             return Missing(marker(self.dtype, wanted)) if wanted is not None or survey.missing else None, []
@@ -143,9 +160,9 @@ class Storage:
             return Missing(math.nan), []
         if not survey.missing:
             return None, []
-        if declared is None:
+        if declared is None and self.source.scale is None:
             raise InputError(f"{self.dtype.name} cannot hold NaN or infinity in {name}: write floats, or a TIFF")
-        value = marker(self.dtype, wanted)
+        value = self._marker(wanted)
         return Missing(value), [f"{name} has no no-data value: wrote {survey.missing:,} missing values as {value:.0f}"]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from tvdd.arrays import Array, Readable, full_scale
 from tvdd.io.picture import Picture
 from tvdd.io.views import Channels, Mapped, Reduced, Repeated, boxes
+from tvdd.observer import tracked
 
 # Eight-bit values up to this look black, so they are labels or noise rather than paint.
 LARGEST_LABEL = 31
@@ -80,7 +81,7 @@ def _above(brightness: Readable, threshold: float) -> Readable:
 
 def _shades(brightness: Readable) -> Shades:
     seen: set[float] = set()
-    for box in boxes(brightness):
+    for box in tracked(boxes(brightness), "reading"):
         piece = brightness[box]
         piece = piece[np.isfinite(piece)] if piece.dtype.kind == "f" else piece
         if piece.size:

@@ -20,7 +20,7 @@ from pathlib import Path
 
 from tvdd.errors import InputError
 from tvdd.io.formats import foreign, signatures
-from tvdd.io.formats.registry import FORMATS, MRC_ALIASES, OTHER_PICTURE
+from tvdd.io.formats.registry import FORMATS, MRC_ALIASES, OTHER_PICTURE, SIGNATURES, STAPLES
 from tvdd.io.formats.registry import REALS as REALS
 from tvdd.io.formats.registry import Format as Format
 
@@ -71,6 +71,12 @@ def is_input(path: str | os.PathLike[str]) -> bool:
     return path.is_dir() == suffix.endswith(".zarr")
 
 
+def is_staple(path: Path) -> bool:
+    """Whether a search that finds this file is surely meant to restore it. Many programs name files ``.img``."""
+    format = by_suffix(suffix := split_name(path)[1])
+    return format is not None and format.name in STAPLES and suffix.lower() != ".img"
+
+
 def is_series(path: str | os.PathLike[str]) -> bool:
     """Whether this is a folder with the slices of one DICOM series, and no other pictures or folders."""
     try:
@@ -119,6 +125,8 @@ def identify(path: Path) -> Format:
         raise InputError("the file is empty: copy or export it again")
     if signatures.is_dicom(path):
         return _BY_SUFFIX[".dcm"]
+    if stranger := foreign.by_header(path):
+        raise InputError(f"it is {stranger}")
     named = by_suffix(split_name(files_of(path)[0])[1])
     return named if named and not named.magic else _by_content(path, start, named)
 
@@ -130,6 +138,8 @@ def _by_content(path: Path, start: bytes, named: Format | None) -> Format:
         raise InputError(f"it is {stranger}")
     if found:
         return found
+    if not named and (suffix := next((s for s, magic in SIGNATURES.items() if start.startswith(magic)), None)):
+        return _BY_SUFFIX[suffix]
     if OTHER_PICTURE.module.recognises(path):
         return OTHER_PICTURE
     if named:

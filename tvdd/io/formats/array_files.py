@@ -13,6 +13,7 @@ from tvdd.errors import InputError, dimensions
 from tvdd.io.axes import directions
 from tvdd.io.picture import Header, Picture, Selection
 from tvdd.io.views import Rearranged, WithAlpha, boxes
+from tvdd.observer import tracked
 
 DEFAULT_NAME = "image"
 LISTED_NAMES = 12
@@ -54,7 +55,7 @@ def open_stream(path: Path, mode: Literal["rb", "wb"]) -> IO[bytes]:
 
 
 def write_row_major(file: IO[bytes], array: Readable, dtype: np.dtype[Any]) -> None:
-    for box in boxes(array):
+    for box in tracked(boxes(array), "writing"):
         file.write(np.ascontiguousarray(array[box], dtype).tobytes())
 
 

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,16 @@ FILL, MISSING, SLOPE, OFFSET = "_FillValue", "missing_value", "scale_factor", "a
 VALID = ("valid_range", "valid_min", "valid_max")
 MARKERS = (FILL, MISSING)
 STATISTICS = ("actual_range", "actual_min", "actual_max")
-ATTRIBUTES = (*MARKERS, SLOPE, OFFSET, *VALID, *STATISTICS, "units", "axis")
+# Attributes that name the variables which only describe another.
+AUXILIARY = ("coordinates", "bounds", "climatology", "grid_mapping")
+ATTRIBUTES = (*MARKERS, SLOPE, OFFSET, *VALID, *STATISTICS, *AUXILIARY, "units", "axis")
 # Coordinates in single precision are evenly spaced only to about this share of a step.
 EVEN = 1e-2
+
+
+def auxiliary_names(variables: Iterable[Mapping[str, Any]]) -> set[str]:
+    """From the attributes of a file's variables, those that are only another's coordinates or bounds."""
+    return {word for attributes in variables for name in AUXILIARY for word in str(attributes.get(name, "")).split()}
 
 
 def missing_of(samples: Readable, attributes: Mapping[str, Any]) -> Missing | None:

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from tvdd.io.formats.signatures import bytes_at
+
 
 @dataclass(frozen=True)
 class Foreign:
@@ -19,6 +21,9 @@ class Foreign:
 
 
 BIO_FORMATS = "convert it to OME-TIFF with Fiji, or with Bio-Formats' bfconvert IN OUT.ome.tif"
+GDAL = "convert it with gdal_translate IN OUT.tif"
+ENVI = Foreign("an ENVI or ESRI raster", ".bil .bip .bsq .flt", GDAL)
+ERDAS = Foreign("ERDAS Imagine", "", GDAL, rb"EHFA_HEADER")
 FOREIGN = (
     Foreign(
         "HEIC",
@@ -44,8 +49,12 @@ FOREIGN = (
     Foreign("NRRD or MetaImage", ".nrrd .nhdr .mha .mhd", "convert it to NIfTI with 3D Slicer or SimpleITK", rb"NRRD0"),
     Foreign("MGH or MINC", ".mgh .mgz .mnc", "convert it with nibabel's nib-convert IN OUT.nii.gz"),
     Foreign("Philips PAR/REC", ".par", "convert it to NIfTI with dcm2niix"),
+    ENVI,
+    ERDAS,
+    Foreign("an ASCII grid", "", GDAL, rb"(?i)ncols\s"),
+    Foreign("a GIS raster", ".vrt .gpkg .hgt .ecw .sid .adf .ntf", GDAL),
     Foreign("GRIB", ".grib .grb .grib2 .grb2", "convert it with cdo -f nc4 copy IN OUT.nc", rb"GRIB"),
-    Foreign("HDF4", ".hdf .h4 .he4", "convert it with h4toh5, or gdal_translate", rb"\x0e\x03\x13\x01"),
+    Foreign("HDF4", ".h4 .he4", "convert it with h4toh5, or gdal_translate", rb"\x0e\x03\x13\x01"),
     Foreign(
         "a high-dynamic-range picture",
         ".exr .rgbe",
@@ -67,6 +76,15 @@ FOREIGN = (
 
 def by_suffix(path: Path) -> Foreign | None:
     return next((format for format in FOREIGN if path.suffix.lower() in format.suffixes.split()), None)
+
+
+def by_header(path: Path) -> Foreign | None:
+    """The formats that share .img, .hdr or .dat with one that tvdd reads."""
+    if path.suffix.lower() not in (".img", ".hdr", ".dat"):
+        return None
+    if by_content(bytes_at(path, 0, 16)) is ERDAS:
+        return ERDAS
+    return ENVI if bytes_at(path.with_suffix(".hdr"), 0, 4) == b"ENVI" else None
 
 
 def by_content(start: bytes) -> Foreign | None:

@@ -16,6 +16,7 @@ from tvdd.io.formats.array_files import is_gzipped, open_stream, planes_last, wr
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.scale import Scale
 from tvdd.io.views import boxes
+from tvdd.observer import tracked
 
 # Particles and tilt series, whatever their header says.
 STACK_SUFFIXES = (".mrcs", ".st", ".ali")
@@ -127,7 +128,7 @@ def _statistics(array: Readable) -> tuple[float, float, float, float]:
     unknown = (0.0, -1.0, -2.0, -1.0)
     if array.dtype.kind == "c":
         return unknown
-    pieces = (np.asarray(array[box], float) for box in boxes(array))
+    pieces = (np.asarray(array[box], float) for box in tracked(boxes(array), "reading"))
     with np.errstate(invalid="ignore"):
         lows, highs, means, variances, sizes = np.array(
             [(p.min(), p.max(), p.mean(), p.var(), p.size) for p in pieces]

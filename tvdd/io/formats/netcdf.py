@@ -22,8 +22,6 @@ from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.views import load
 
 CLASSIC_TYPES = ("int8", "int16", "int32", "float32", "float64")
-# Attributes that name the variables which only describe another.
-AUXILIARY = ("coordinates", "bounds", "climatology", "grid_mapping")
 UNSIGNED = "_Unsigned"
 HEADER_BYTES = 1 << 17
 # The library crashes if two threads are in it, even with different files.
@@ -106,7 +104,7 @@ def _describe(variable: Any) -> Header:
 def _choose(file: Any, selection: Selection) -> str:
     """Coordinates and their bounds are restored only if they are named."""
     variables, key = _variables(file), selection.key and selection.key.strip("/")
-    auxiliary = {word for each in variables.values() for a in AUXILIARY for word in str(vars(each).get(a, "")).split()}
+    auxiliary = cf.auxiliary_names(map(vars, variables.values()))
     arrays = {
         name: _describe(variable)
         for name, variable in variables.items()

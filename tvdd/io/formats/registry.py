@@ -25,7 +25,8 @@ class Format:
 
     `holds` is what its writer takes from any other format: ``icc``, ``exif``, ``xmp``, ``dpi``, the ``steps`` of
     the axes, the ``labels`` of channels, an ``affine``, a ``nodata`` value, a ``scale``, and the ``sidecars`` that
-    GIS programs look for beside it. What its own reader found, it is trusted to write again.
+    GIS programs look for beside it. What its own reader found, it is trusted to write again. It can change the
+    scale of such a picture if it has an ``optional scale``, which most viewers ignore.
     """
 
     name: str
@@ -62,17 +63,17 @@ FORMATS = (
         None,
         ("key",),
         TIFF_MAGIC,
-        (*PHOTO, "steps", "labels", "nodata", "sidecars"),
+        (*PHOTO, "steps", "labels", "nodata", "optional scale", "sidecars"),
     ),
     Format("npy", "npy", (".npy",), magic=(b"\x93NUMPY",)),
     Format("npz", "npz", (".npz",), options=("key",)),
     Format("mat", "matlab", (".mat",), ("bool", *NUMBERS), ("key",)),
     Format("csv", "table", (".csv", ".tsv", ".txt", ".dat"), REALS, ("column",)),
     Format("cfl", "bart", (".cfl", ".hdr"), ("complex64",)),
-    Format("h5", "hdf5", (".h5", ".hdf5"), options=("key",), holds=("nodata",)),
+    Format("h5", "hdf5", (".h5", ".hdf5"), options=("key",), holds=("nodata", "optional scale")),
     Format("mrd", "mrd", (".mrd", ".ismrmrd"), ("uint16", "int16", "float32", "complex64"), ("key",)),
     Format("nifti", "nifti", (".nii", ".nii.gz", ".img"), NUMBERS, holds=("steps", "affine", "scale")),
-    Format("zarr", "zarr_store", (".zarr", ".ome.zarr"), options=("key",), holds=("steps", "labels")),
+    Format("zarr", "zarr_store", (".zarr", ".ome.zarr"), options=("key",), holds=("steps", "labels", "optional scale")),
     # Floats go to the last of a format's types, and in DICOM that of CT suits them best.
     Format(
         "dicom",
@@ -116,5 +117,9 @@ FORMATS = (
     Format("gif", "other_pictures", (".gif",), BYTES, magic=(b"GIF8",), holds=("sidecars",)),
     *(Format(name, "other_pictures", (f".{name}",), BYTES) for name in ("tga", "pcx", "qoi", "sgi")),
 )
+# What a search of a folder is after. Files of the other formats often just lie among these, or need an extra.
+STAPLES = ("png", "jpeg", "webp", "bmp", "pnm", "tiff", "npy", "npz", "mat", "csv", "cfl", "h5", "nifti", "zarr")
+# How the files begin that go by their suffix, for those that have another, as NeXus has .nxs.
+SIGNATURES = {".h5": b"\x89HDF\r\n", ".nc": b"CDF", ".fits": b"SIMPLE  ="}
 # Whatever else imageio recognises is read, and has to be written as something else.
 OTHER_PICTURE = Format("picture", "other_pictures", ())

@@ -24,6 +24,7 @@ from tvdd.io.missing import Missing
 from tvdd.io.picture import Encoding, Header, Metadata, Picture, Selection
 from tvdd.io.scale import Scale
 from tvdd.io.views import load
+from tvdd.observer import tracked
 
 MAX_SIDE, MAX_BYTES = 2**16 - 1, 2**32 - 2
 # How many files beside a slice are searched for its study's UID, and how far.
@@ -59,7 +60,7 @@ def read(path: Path, selection: Selection) -> Picture:
 
     first = next(iter(headers.values()))
     frames = [frame for header in headers.values() for frame in frames_of(header)]
-    stored = np.concatenate([_pixels(file) for file in headers])[stack.order]
+    stored = np.concatenate([_pixels(file) for file in tracked(list(headers), "reading")])[stack.order]
     plane = (Axis("space", name).stepped(step, "mm") for name, step in zip("yx", frames[0].pixel_size, strict=True))
     is_negative = first.get("PhotometricInterpretation") == "MONOCHROME1"
     picture = Picture(
@@ -112,7 +113,7 @@ def write(path: Path, picture: Picture, encoding: Encoding) -> None:
             (path / file.name if source.is_folder else path, derivation.derived(header, series), part)
             for (file, header), part in zip(source.headers.items(), parts, strict=True)
         ]
-    for target, dataset, frames in outputs:
+    for target, dataset, frames in tracked(outputs, "writing"):
         derivation.set_pixels(dataset, frames, picture)
         # pydicom would bury the cause of a failed write under a traceback of its own.
         dataset.save_as(encoded := io.BytesIO(), enforce_file_format=True)

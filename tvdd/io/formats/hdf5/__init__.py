@@ -99,7 +99,12 @@ def _choose(file: Any, selection: Selection) -> str:
     lost = [name for name, dataset in found.items() if dataset is None]
     if lost and found.get(key) is None and not any(found.get(name) for name in (KSPACE, RECONSTRUCTION)):
         raise links.broken(file, key if key in lost else lost[0])
-    arrays = {name: describe(item) for name, item in found.items() if item and (name == key or not item.is_scale)}
+    auxiliary = cf.auxiliary_names(_attributes(item) for item in found.values() if item)
+    arrays = {
+        name: describe(item)
+        for name, item in found.items()
+        if item and (name == key or not (item.is_scale or name in auxiliary))
+    }
     return choose(arrays, selection, preferred=(KSPACE, RECONSTRUCTION))
 
 

@@ -18,7 +18,7 @@ from tvdd.io.formats.tiff.pages import samples_of
 from tvdd.io.formats.tiff.stacks import Stack, open_stack
 from tvdd.io.formats.tiff.tags import metadata_of
 from tvdd.io.formats.tiff.writer import check, create, write
-from tvdd.io.picture import Color, Header, Picture, Selection, from_pixels
+from tvdd.io.picture import Color, Header, Metadata, Picture, Selection, from_pixels
 from tvdd.io.scale import Scale
 from tvdd.io.views import Mapped, Rearranged, View
 
@@ -58,7 +58,7 @@ def read(path: Path, selection: Selection) -> Picture:
         picture = _with_channels(pixels, axes, photometric, page)
         picture = picture.replace(
             axes=axis_kinds.axes_of(stack, axes[: len(picture.shape)]),
-            metadata=metadata_of(stack, path, axes, photometric),
+            metadata=_metadata(stack, path, axes, photometric),
             lossy=page.compression in JPEG,
         ).noting(*_remarks(stack, axes))
         picture = picture.replace(
@@ -67,10 +67,18 @@ def read(path: Path, selection: Selection) -> Picture:
         return _upright(picture, page.tags.valueof("Orientation", 1))
 
 
+def _metadata(stack: Stack, path: Path, axes: str, photometric: PHOTOMETRIC) -> Metadata:
+    """The bands of a map stay bands even if they are restored as a stack, since GDAL shows only one page."""
+    if not (gdal.is_georeferenced(stack.first) and (stack.axes, axes) == ("SYX", "QYX")):
+        return metadata_of(stack, path, axes, photometric)
+    metadata = metadata_of(stack, path, "YXS", stack.first.photometric)
+    return dataclasses.replace(metadata, native=dataclasses.replace(metadata.native, order=(1, 2, 0)))
+
+
 def _scale(picture: Picture, stack: Stack, path: Path) -> Scale | None:
     """The numbers of a map are measurements, such as heights, unless they are its colours."""
     page, style = stack.first, picture.metadata.native
-    bands = stack.axes.find("S") if "S" not in style.axes else picture.channel_axis
+    bands = stack.axes.find("S") if style.order or "S" not in style.axes else picture.channel_axis
     given = gdal.scale_of(style.gdal, path, picture.shape, None if bands == -1 else bands)
     is_map = gdal.is_georeferenced(page) or gdal.NODATA in page.tags
     usual = Scale() if is_map and picture.color in ("grey", None) and picture.dtype.kind in "iuf" else None

@@ -18,6 +18,7 @@ from tvdd.io.formats.tiff.stacks import MASK_KEY, Stack, open_stack
 from tvdd.io.missing import Missing, Union, equals
 from tvdd.io.picture import Picture, Selection
 from tvdd.io.views import Mapped, boxes
+from tvdd.observer import tracked
 
 
 def unstored(stack: Stack, path: Path, selection: Selection) -> Readable | None:
@@ -34,7 +35,7 @@ def missing_of(
 
     `gaps` is `unstored` with the picture's axes. `codes` are the stored numbers, where those are not the samples.
     """
-    value, masks = gdal.nodata_of(stack.first, path), _masks(stack, path)
+    value, masks = sidecars.nodata_of(path, stack.first.tags.valueof(gdal.NODATA)), _masks(stack, path)
     if codes is not None and value is not None:
         masks, value = [*masks, Mapped(codes, functools.partial(equals, value))], None
     if picture.alpha is not None and gdal.is_georeferenced(stack.first) and value is None:
@@ -53,13 +54,13 @@ def append_mask(path: Path, picture: Picture, tile: tuple[int, int]) -> None:
         return
     if picture.alpha is not None:
         visible = Union(where, (picture.alpha,))
-        if not any((where[box] & visible[box]).any() for box in boxes(where)):
+        if not any((where[box] & visible[box]).any() for box in tracked(boxes(where), "reading")):
             return
     (rows, columns), (down, across) = (picture.shape[axis] for axis in picture.plane_axes), picture.plane_axes
     others = tuple(axis for axis in range(len(picture.shape)) if axis not in (down, across))
 
     def tiles() -> Iterator[Array]:
-        for top in range(0, rows, tile[0]):
+        for top in tracked(range(0, rows, tile[0]), "writing"):
             box = tuple(
                 slice(top, min(top + tile[0], n)) if a == down else slice(0, n) for a, n in enumerate(where.shape)
             )

@@ -29,15 +29,6 @@ def items_of(page: Any) -> Element | None:
         return None
 
 
-def nodata_of(page: Any, path: Path) -> float | None:
-    texts = [band.findtext("NoDataValue") for band in auxiliary_bands(path).values()] + [page.tags.valueof(NODATA)]
-    text = next(filter(None, texts), "").strip().replace(",", ".")
-    try:
-        return int(text) if text.lstrip("-").isdigit() else float(text)
-    except ValueError:
-        return None
-
-
 def scale_of(items: Element | None, path: Path, shape: tuple[int, ...], axis: int | None) -> Scale | None:
     """The scale of samples that have their bands along `axis`, if the file gives one."""
     count = 1 if axis is None else shape[axis]

@@ -63,7 +63,8 @@ def _style(path: Path, picture: Picture, encoding: Encoding) -> Style:
     """The style, with what it says of the numbers made true of the result."""
     style = styles.renumbered(styles.style_for(path, picture), encoding.renumbering, picture.scale)
     scale = None if style.imagej and style.description and picture.dtype.kind == "u" else picture.scale
-    bands = picture.channels if "S" in style.axes else 1
+    bands = picture.shape[style.order[-1]] if style.order and style.planar else picture.channels
+    bands = bands if "S" in style.axes else 1
     tags = gdal.new_tags(style.gdal, scale, picture.missing.value if picture.missing else None, bands)
     return dataclasses.replace(style, tags=(*style.tags, *tags))
 

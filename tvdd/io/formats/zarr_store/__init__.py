@@ -102,6 +102,7 @@ def _open(path: Path, selection: Selection) -> Source:
         return Source(path, node[image["datasets"][0]["path"]], root, node)
     arrays = dict(sorted((name, item) for name, item in node.members(max_depth=None) if isinstance(item, zarr.Array)))
     variables = [name for name, array in arrays.items() if array.size > 1 and not dataset.is_coordinate(name, array)]
+    variables = sorted(set(variables) - cf.auxiliary_names(array.attrs for array in arrays.values()))
     headers = {name: Header(array.shape, array.dtype) for name, array in arrays.items()}
     chosen = choose(headers, selection, preferred=variables if len(variables) == 1 else ())
     return Source(path, arrays[chosen], root, others=tuple(name for name in arrays if name != chosen))
