@@ -25,7 +25,7 @@ MANUAL = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
         ("denoise --memory lots", "--memory"),
         ("denoise --spacing 1,0", "--spacing"),
         ("denoise --channel-axis last", "--channel-axis"),
-        ("denoise --format gif", "--format"),
+        ("denoise --format heic", "--format"),
         ("denoise --inner-iter 3", "--inner-iter"),
         ("denoise --method parallel --regularizer tgv", "--regularizer tgv"),
         ("denoise --method parallel --noise impulse", "--noise impulse"),
