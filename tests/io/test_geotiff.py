@@ -166,3 +166,17 @@ def test_other_rasters_are_named_with_a_way_to_convert_them(tmp_path, driver, na
         file.write(HEIGHTS.astype("int16"), 1)
     with pytest.raises(InputError, match="gdal_translate"):
         io.read(tmp_path / typed)
+
+
+@pytest.mark.parametrize("angle", [0, 20])
+@pytest.mark.parametrize(
+    ("change", "warns"),
+    [(rasterio.Affine.translation(0.5, 0), 0), (rasterio.Affine.translation(0, 3), 1), (rasterio.Affine.scale(1.1), 1)],
+)
+def test_a_mask_of_another_area_is_warned_of(tmp_path, recwarn, angle, change, warns):
+    place = PLACE["transform"] * rasterio.Affine.rotation(angle)
+    for name, transform in (("a.tif", place), ("mask.tif", place * change)):
+        with create(tmp_path / name, "uint8", transform=transform) as file:
+            file.write(OUTSIDE.astype("uint8"), 1)
+    assert_array_equal(io.read_mask(tmp_path / "mask.tif", io.read(tmp_path / "a.tif")).values, OUTSIDE)
+    assert sum("another area" in str(warning.message) for warning in recwarn) == warns

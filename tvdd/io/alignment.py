@@ -46,6 +46,16 @@ def lies_elsewhere(other: Picture, picture: Picture) -> bool:
     return other.affine is not None and picture.affine is not None and _reoriented(other, picture) is None
 
 
+def covers_another_area(other: Picture, picture: Picture) -> bool:
+    """Whether both are maps, and their corners lie more than a pixel apart. Half of one may be only convention."""
+    if other.map_grid is None or picture.map_grid is None:
+        return False
+    rows, columns = (picture.shape[axis] for axis in picture.plane_axes)
+    corners = np.array([[0, columns, 0], [0, 0, rows], [1, 1, 1]])
+    offsets = ((other.map_grid - picture.map_grid) @ corners)[:2]
+    return bool(np.abs(np.linalg.pinv(picture.map_grid[:2, :2]) @ offsets).max() > 1)
+
+
 def _reoriented(other: Picture, picture: Picture) -> tuple[dict[str, int], list[int]] | None:
     """If both lie on one grid: `other`'s axes by the picture's that they run along, and those that run backwards."""
     if other.affine is None or picture.affine is None:

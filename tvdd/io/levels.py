@@ -9,7 +9,7 @@ import numpy as np
 
 from tvdd.arrays import Array, Readable, full_scale, to_intensity
 from tvdd.errors import InputError
-from tvdd.io.missing import absent
+from tvdd.io.missing import absent, number_range
 from tvdd.io.scale import Scale
 from tvdd.io.views import boxes
 from tvdd.observer import tracked
@@ -74,10 +74,6 @@ class Survey:
 
 def is_unit_range(dtype: np.dtype[Any]) -> bool:
     return dtype.kind == "b" or full_scale(dtype) > 1
-
-
-def number_range(dtype: np.dtype[Any]) -> tuple[int, int]:
-    return (0, 1) if dtype.kind == "b" else (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max))
 
 
 def always_fits(source: np.dtype[Any], target: np.dtype[Any]) -> bool:

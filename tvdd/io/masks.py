@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from tvdd.arrays import Array, Box, Readable, grow, within
-from tvdd.errors import InputError, dimensions
+from tvdd.errors import InputError, dimensions, warn
 from tvdd.io import brushes, paint
-from tvdd.io.alignment import aligned, lies_elsewhere
+from tvdd.io.alignment import aligned, covers_another_area, lies_elsewhere
 from tvdd.io.axes import named_directions
 from tvdd.io.errors import blame
 from tvdd.io.missing import Union
@@ -49,6 +49,8 @@ def read_mask(
         if 0.5 < (share := _count(values) / math.prod(values.shape)) < 1:
             advice = "leave out `invert_mask`" if invert else "give `invert_mask`"
             notes.append(f"the mask marks {share:.0%} as missing: if that is the part to keep, {advice}")
+        if covers_another_area(source, picture):
+            warn(f"{source.path} covers another area of the map, and is used pixel by pixel: warp the `mask` first")
         if picture.stack_last:
             values = Repeated(values, picture.spatial_shape[len(values.shape) :])
         return Mask(values if source.lazy else load(values), tuple(notes))

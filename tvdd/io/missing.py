@@ -87,11 +87,15 @@ def absent(values: Array) -> Array:
     return unbounded if masked is None else unbounded | masked
 
 
+def number_range(dtype: np.dtype[Any]) -> tuple[int, int]:
+    return (0, 1) if dtype.kind == "b" else (int(np.iinfo(dtype).min), int(np.iinfo(dtype).max))
+
+
 def holds(dtype: np.dtype[Any], value: float) -> bool:
     if dtype.kind in "fc":
         # Files print the least float32 with too few digits, which may round beyond it.
         return not math.isfinite(value) or abs(value) <= float(np.finfo(dtype).max) * (1 + 1e-8)
-    low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    low, high = number_range(dtype)
     return low <= value <= high and value == int(value)
 
 
@@ -114,7 +118,7 @@ def stepped_aside(stored: Array, value: float, above: Array) -> Array:
         step = max(FLOAT_CLEARANCE * float(np.finfo(dtype).eps) * abs(value), float(np.finfo(dtype).tiny))
         collides = (stored >= max(value - step / 2, low)) & (stored <= min(value + step / 2, high))
     else:
-        low, high, step, value = np.iinfo(dtype).min, np.iinfo(dtype).max, 1, int(value)
+        (low, high), step, value = number_range(dtype), 1, int(value)
         collides = stored == value
     up, down = (value + step if value + step <= high else value - step), value - step
     return np.where(collides, np.where(above, dtype.type(up), dtype.type(down if down >= low else up)), stored)

@@ -80,6 +80,8 @@ class Picture(Geometry):
         What the stored numbers stand for, if they are measurements and not shades between black and white.
     affine
         From indices along the axes named x, y and z to a place in the scanner: 4×4, RAS, in millimetres.
+    map_grid
+        From (column, row, 1) to a place on a map: 3×3, in the units of its projection.
     color
         What the channels show, if the file says so.
     alpha
@@ -99,6 +101,7 @@ class Picture(Geometry):
     missing: Missing | None = None
     scale: Scale | None = None
     affine: Array | None = field(default=None, repr=False)
+    map_grid: Array | None = field(default=None, repr=False)
     color: Color | None = None
     alpha: Readable | None = field(default=None, repr=False)
     sampling_mask: Array | None = field(default=None, repr=False)

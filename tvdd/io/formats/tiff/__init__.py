@@ -59,6 +59,7 @@ def read(path: Path, selection: Selection) -> Picture:
         picture = picture.replace(
             axes=axis_kinds.axes_of(stack, axes[: len(picture.shape)]),
             metadata=_metadata(stack, path, axes, photometric),
+            map_grid=gdal.grid_of(page),
             lossy=page.compression in JPEG,
         ).noting(*_remarks(stack, axes))
         picture = picture.replace(

@@ -8,17 +8,27 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from tvdd.arrays import Array
 from tvdd.io.scale import Scale
 from tvdd.io.sidecars import auxiliary_bands
 
 METADATA, NODATA = 42112, 42113
-# The pixel size, tie points, a matrix, the keys of the projection, and RPCs.
-GEOREFERENCING = (33550, 33922, 34264, 34735, 50844)
+PIXEL_SIZE, TIE_POINTS, MATRIX, PROJECTION, RPCS = GEOREFERENCING = (33550, 33922, 34264, 34735, 50844)
 ROLES = {"scale": "Scale", "offset": "Offset"}
 
 
 def is_georeferenced(page: Any) -> bool:
     return any(code in page.tags for code in GEOREFERENCING)
+
+
+def grid_of(page: Any) -> Array | None:
+    """`Picture.map_grid`, unless the page is placed only by control points, or not at all."""
+    size, tie, matrix = (np.ravel(page.tags.valueof(code, ())) for code in (PIXEL_SIZE, TIE_POINTS, MATRIX))
+    if matrix.size == 16:
+        return matrix.reshape(4, 4)[np.ix_((0, 1, 3), (0, 1, 3))]
+    if size.size < 2 or tie.size != 6:
+        return None
+    return np.array([[size[0], 0, tie[3] - tie[0] * size[0]], [0, -size[1], tie[4] + tie[1] * size[1]], [0, 0, 1]])
 
 
 def items_of(page: Any) -> Element | None:
