@@ -67,7 +67,7 @@ def test_slices_share_a_warning():
     stack = (np.stack([NOISY, 0.9 * NOISY]) * 255).astype(np.uint8)
     with warnings.catch_warnings(record=True, action="always") as told:
         tvdd.denoise(stack, 25, slice_axis=0)
-    assert len(told) == 1
+    assert sum("`alpha` 25" in str(warning.message) for warning in told) == 1
 
 
 @pytest.mark.parametrize("on_disk", [False, True])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from skimage import restoration
+from skimage import data, restoration
 
 import tvdd
 from benchmarks import quality
@@ -49,3 +49,10 @@ def test_deblurring_alpha_follows_the_scale():
 @pytest.mark.parametrize("image", [np.zeros((9, 7)), np.full((9, 7), 3.0), np.pad(np.ones((5, 5)), 4)])
 def test_deblurring_alpha_is_positive_without_noise(image):
     assert tvdd.deblur(image, np.ones((3, 3)), max_iter=1).alpha > 0
+
+
+def test_no_extreme_impulse_survives_the_automatic_alpha():
+    image = data.camera()[:128, -128:] / 255
+    image[np.random.default_rng(0).random(image.shape) < 0.005] = 65535
+    image[0, 0] = image[0, 60] = image[50:52, 70:72] = 65535
+    assert tvdd.denoise(image, noise="impulse").image.max() < 1

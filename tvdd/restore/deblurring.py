@@ -112,7 +112,7 @@ def deblur(
 
     def arrange(scene: Array) -> Array:
         sharp = (crop(scene, blur.view) + zero).astype(blurred.dtype)
-        if samples.array.dtype.kind != "c":
+        if samples.array.dtype.kind != "c" and settings.method == "primal-dual":  # Only it takes `nonnegative`.
             _note_negatives(sharp, blurred)
         return samples.arrange(sharp)
 

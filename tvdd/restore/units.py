@@ -14,8 +14,8 @@ from tvdd.errors import warn
 from tvdd.kernels.grid import ABSOLUTE, SQUARED
 from tvdd.model.pointwise import PointwiseProblem
 
-# An α of this many times the range wipes out a square of 8 pixels at full contrast. Signals take more, by length.
-LARGEST_ALPHA, LARGEST_PER_SAMPLE = 2.0, 1 / 16
+# An α of this many times the range wipes out a square of 10 pixels at full contrast. Signals take more, by length.
+LARGEST_ALPHA, LARGEST_PER_SAMPLE = 2.5, 1 / 16
 # With this share of the range, denoising moves no value by half an 8-bit level.
 LEAST_ALPHA = 5e-4
 # Precise data rightly takes less, down to this share of the mean difference between neighbours, in that many pixels.

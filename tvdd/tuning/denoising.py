@@ -41,6 +41,8 @@ NUDGE = 0.15
 LEAST_NOISE = 3e-7
 # With this α the absolute fidelity clears half the pixels being impulses, in a grey picture.
 PILOT_RADIUS = 0.5
+# One extreme value that survives outweighs all else. Above 1/√8, none does, even in a corner or a cluster of four.
+EXTREME_RADIUS = 0.36
 # A value is an impulse if that moves it by these shares of the range: not at all, and for certain.
 IMPULSE = (0.12, 0.26)
 
@@ -57,7 +59,8 @@ def tune(problem: PointwiseProblem, sigma: float | None = None, offset: float | 
     """`sigma` replaces the measurement of Gaussian noise, and `offset` that of the detector's offset."""
     tiles, rng = Tiles.of(problem.samples), np.random.default_rng(SEED)
     if problem.fidelity == ABSOLUTE:
-        return Choice(_impulse_radius(Mosaic(problem, tiles.values), rng) if (tiles.values > 0).any() else 0.0)
+        radius = _impulse_radius(Mosaic(problem, tiles.values), rng) if (tiles.values > 0).any() else 0.0
+        return Choice(radius if problem.detail is None else max(radius, EXTREME_RADIUS))
     counts = problem.fidelity == KULLBACK_LEIBLER
     model = NoiseModel.fit(tiles, counts) if sigma is None else NoiseModel.white(tiles, sigma)
     photons = Photons.of(model, offset) if counts else None
