@@ -31,8 +31,9 @@ FRAYED = 1.3
 SMALLEST_THIN_STROKE = 300
 # An opaque stroke has exactly its colour in this share of the pixels that are near it.
 OPAQUE_SHARE = 0.25
-# Patches with less than this share of the largest one's pixels are glints and shadows.
-LESSER_SHARE = 0.03
+# A patch is large from this share of the largest one's pixels, and two rims are alike within the next share.
+LARGE_SHARE = 0.15
+SAME_RIM = 0.25
 
 
 def rim_width(strokes: Array, distance: Array) -> int:
@@ -53,9 +54,18 @@ def among_shades(distance: Array, tolerance: float) -> Array:
     near = [(box, p) for box, p in _patches(distance <= tolerance) if is_drawn(p) and _is_soft(p, distance[box])]
     most_exact, most_near = (max((patch.sum() for _, patch in found), default=0) for found in (exact, near))
     is_thin = most_near > max(SMALLEST_THIN_STROKE, most_exact / OPAQUE_SHARE, np.count_nonzero(distance == 0))
+    return _of_one_brush(near if is_thin else exact, distance)
+
+
+def _of_one_brush(patches: list[tuple[Box, Array]], distance: Array) -> Array:
+    """The large patches, and the small ones whose rim is like the largest one's. The rest are glints and shadows."""
     strokes = np.zeros(distance.shape, bool)
-    for box, patch in near if is_thin else exact:
-        if patch.sum() >= LESSER_SHARE * (most_near if is_thin else most_exact):
+    if not patches:
+        return strokes
+    home, largest = max(patches, key=lambda found: found[1].sum())
+    size, width = largest.sum(), rim_width(largest, distance[home])
+    for box, patch in patches:
+        if patch.sum() >= LARGE_SHARE * size or abs(rim_width(patch, distance[box]) - width) <= SAME_RIM * width:
             strokes[box] |= patch
     return strokes
 
