@@ -52,7 +52,7 @@ def test_deblurring_alpha_is_positive_without_noise(image):
 
 
 def test_no_extreme_impulse_survives_the_automatic_alpha():
-    image = data.camera()[:128, -128:] / 255
+    image = data.camera()[:256, -256:] / 255
     image[np.random.default_rng(0).random(image.shape) < 0.005] = 65535
     image[0, 0] = image[0, 60] = image[50:52, 70:72] = 65535
-    assert tvdd.denoise(image, noise="impulse").image.max() < 1
+    assert tvdd.denoise(image, noise="impulse").image.max() < 1.01

@@ -13,7 +13,7 @@ import numpy as np
 
 from tvdd.arrays import Array, Box, float_type
 from tvdd.kernels.detail import Detail
-from tvdd.kernels.grid import KULLBACK_LEIBLER, SQUARED, field_counts
+from tvdd.kernels.grid import ABSOLUTE, KULLBACK_LEIBLER, SQUARED, field_counts
 from tvdd.kernels.sums import Sums
 from tvdd.model.energy import Energy
 from tvdd.model.extremes import Ordinary
@@ -26,7 +26,8 @@ from tvdd.options import Settings
 # That takes double precision, which for impulses costs less than the steps that it saves.
 DROWNED = 1 / 12
 # A value is strained by a force of this many times α. A lone one that is out of place feels over 3.
-STRAIN = 0.3
+# An impulse in a corner feels far less, since its fidelity holds it back however far out it is.
+STRAIN, IMPULSE_STRAIN = 0.3, 0.1
 
 
 class Assessment(NamedTuple):
@@ -166,7 +167,8 @@ class PointwiseProblem:
 
     def strained(self, detail: Detail) -> bool:
         """Whether some value is still on its way from afar, which is too little of the gap to show there."""
-        return detail.strain > STRAIN * self.radius * (self.detail or 1)
+        strain = IMPULSE_STRAIN if self.fidelity == ABSOLUTE else STRAIN
+        return detail.strain > strain * self.radius * (self.detail or 1)
 
     @property
     def energy_unit(self) -> float:

@@ -41,8 +41,8 @@ NUDGE = 0.15
 LEAST_NOISE = 3e-7
 # With this α the absolute fidelity clears half the pixels being impulses, in a grey picture.
 PILOT_RADIUS = 0.5
-# One extreme value that survives outweighs all else. Above 1/√8, none does, even in a corner or a cluster of four.
-EXTREME_RADIUS = 0.36
+# One extreme value that survives outweighs all else. Well above 1/√8 none does, even in a corner or a cluster of four.
+EXTREME_RADIUS = 0.4
 # A value is an impulse if that moves it by these shares of the range: not at all, and for certain.
 IMPULSE = (0.12, 0.26)
 
