@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tvdd.restore.pointwise import denoise, inpaint
     from tvdd.result import Record, Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Options",

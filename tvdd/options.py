@@ -28,6 +28,9 @@ MOST_INNER_ITER = 256
 # Threads or processes beyond the machine's cores and beyond this number only get in each other's way.
 MANY_WORKERS = 64
 
+# Single precision halves the time and the memory, and serves down to this gap.
+SINGLE_TOL = 1e-5
+
 
 class Options(TypedDict, total=False):
     """Keywords of every restoring function. None means the default.

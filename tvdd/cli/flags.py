@@ -31,7 +31,7 @@ class Files:
     ] = None
     format: Annotated[str | None, flag(FILES, "NAME", "The output's format, such as png, tiff or npy.")] = None
     dtype: Annotated[SampleType | None, flag(FILES, "TYPE", "The output's type, such as uint16 or float32.")] = None
-    quality: Annotated[int | None, flag(FILES, "Q", "For JPEG and WebP.", min=1, max=100)] = None
+    quality: Annotated[int | None, flag(FILES, "Q", "For JPEG, WebP and AVIF.", min=1, max=100)] = None
     recursive: Annotated[
         bool, flag(FILES, None, "Take subfolders too, and mirror them in OUT.", "--recursive", "-r")
     ] = False

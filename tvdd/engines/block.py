@@ -12,7 +12,7 @@ from tvdd.kernels.steps import advance
 from tvdd.kernels.sums import Sums, measure
 from tvdd.model import holes
 from tvdd.model.adaptive import Adaptive
-from tvdd.model.domain import Patch
+from tvdd.model.domain import Domain
 from tvdd.model.pointwise import Assessment, PointwiseProblem
 
 # A kernel is compiled for each number of channels up to this, and once for all larger ones.
@@ -129,8 +129,8 @@ class Block:
             image[...], flags[...] = data, (1 << len(piece)) - 1
             return
         around = holes.context(problem, piece)
-        patch = Patch.of(problem.samples, around)
-        data[...] = image[...] = crop(holes.first_guess(problem, patch.reading), piece, around)
-        flags[...] = crop(holes.links(problem, patch), piece, around)
-        if patch.reading.missing is not None:
-            np.copyto(data, np.nan, where=crop(patch.reading.missing, piece, around))
+        domain = Domain.of(problem.samples, around)
+        data[...] = image[...] = crop(holes.first_guess(problem, domain.reading), piece, around)
+        flags[...] = crop(holes.links(problem, domain), piece, around)
+        if domain.reading.missing is not None:
+            np.copyto(data, np.nan, where=crop(domain.reading.missing, piece, around))

@@ -132,7 +132,7 @@ def plan(
     dtype, format, quality
         The user's options. By default the type is the input's, or the nearest that the format holds, and the
         format follows the suffix. `format` is for a name without a known suffix, and must agree with one;
-        `suffix_for` helps to build names. `quality` is 1 to 100, for JPEG and WebP.
+        `suffix_for` helps to build names. `quality` is 1 to 100, for JPEG, WebP and AVIF.
     result_type
         The type of the result where it is not that of the input, as in `cs_recover`. A complex result goes to
         array formats as it is, to TIFF as its magnitude, and to PNG and the like with its peak as white.
@@ -197,7 +197,7 @@ def _choose_format(path: Path, name: str | None) -> Format:
 
 def _check_quality(format: Format, quality: int | None) -> None:
     if quality is not None and "quality" not in format.options:
-        raise InputError(f"`quality` is for JPEG and WebP, not {format.name.upper()}: leave it out")
+        raise InputError(f"`quality` is for JPEG, WebP and AVIF, not {format.name.upper()}: leave it out")
     if quality is not None and not 1 <= quality <= 100:
         raise InputError(f"`quality` must be from 1 to 100, not {quality}")
 

@@ -15,14 +15,14 @@ from tvdd.model.samples import Reading, Samples
 GAP_RADIUS = 4
 
 
-class Patch(NamedTuple):
-    """A box of a problem. `inside` marks the pixels of the domain, and is None if all are."""
+class Domain(NamedTuple):
+    """The domain within a box. `inside` marks its pixels, and is None if all are in."""
 
     reading: Reading
     inside: Array | None
 
     @classmethod
-    def of(cls, samples: Samples, box: Box) -> "Patch":
+    def of(cls, samples: Samples, box: Box) -> "Domain":
         reading = samples.inspect(box)
         if reading.absent is None or not reading.absent.all(axis=0).any():
             return cls(reading, None)

@@ -8,7 +8,7 @@ import numpy as np
 from tvdd.arrays import Array, Box, box_shape, crop, grow, intersect, whole
 from tvdd.kernels.grid import FIXED, SQUARED
 from tvdd.model.adaptive import Adaptive
-from tvdd.model.domain import Patch, dilated
+from tvdd.model.domain import Domain, dilated
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Reading, per_channel
@@ -54,9 +54,9 @@ def rim(problem: PointwiseProblem, pieces: list[Box], each: Map) -> Array | None
 
 def _rim_of_piece(problem: PointwiseProblem, box: Box) -> tuple[list[float], list[float]]:
     reach = surroundings(problem.regularizer)
-    patch = Patch.of(problem.samples, around := grow(box, reach, problem.samples.shape))
-    (values, missing, *_), near = patch.reading, np.zeros(box_shape(around), bool)
-    if (free := patch.free) is not None:
+    domain = Domain.of(problem.samples, around := grow(box, reach, problem.samples.shape))
+    (values, missing, *_), near = domain.reading, np.zeros(box_shape(around), bool)
+    if (free := domain.free) is not None:
         crop(near, box, around)[...] = crop(free, box, around)
     known = dilated(near, reach) & (np.ones(values.shape, bool) if missing is None else ~missing)
     rims = [plane[kept].astype(float) for plane, kept in zip(values, known, strict=True)]
@@ -84,16 +84,16 @@ def first_guess(problem: PointwiseProblem, reading: Reading) -> Array:
     return values
 
 
-def links(problem: PointwiseProblem, patch: Patch) -> Array:
+def links(problem: PointwiseProblem, domain: Domain) -> Array:
     """A byte per pixel, whose bit k says that its forward difference along axis k is part of the energy."""
-    shape = patch.reading.values.shape[1:]
+    shape = domain.reading.values.shape[1:]
     flags = np.full(shape, (1 << len(shape)) - 1, np.uint8)
     if problem.fidelity == FIXED:
-        flags *= (free := patch.free) is not None and _counted(problem, free)
-    if patch.inside is not None:
-        flags *= patch.inside
+        flags *= (free := domain.free) is not None and _counted(problem, free)
+    if domain.inside is not None:
+        flags *= domain.inside
         for axis in range(len(shape)):
-            np.moveaxis(flags, axis, 0)[:-1] &= ~(~np.moveaxis(patch.inside, axis, 0)[1:] * np.uint8(1 << axis))
+            np.moveaxis(flags, axis, 0)[:-1] &= ~(~np.moveaxis(domain.inside, axis, 0)[1:] * np.uint8(1 << axis))
     return flags
 
 

@@ -11,10 +11,12 @@ from tvdd.model.fidelity import SQUARED_ERROR, Fidelity, inner
 from tvdd.model.operators.base import Operator
 from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import per_channel
-from tvdd.options import Settings
+from tvdd.options import SINGLE_TOL, Settings
 
 # The peak, measured while certifying, for each value of the unknown or the data: a base, and more per axis.
-BYTES_PER_VALUE, BYTES_PER_AXIS = 100, 50
+BYTES_PER_VALUE, BYTES_PER_AXIS = 100, {"tv": 50, "anisotropic": 50, "tgv": 60, "adaptive": 125}
+# Double precision takes this many times as much, since part of the work is in it anyway.
+DOUBLE = 1.55
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class LinearProblem:
 
     @staticmethod
     def memory_need(shape: tuple[int, ...], channels: int, settings: Settings) -> int:
-        return math.prod(shape) * channels * (BYTES_PER_VALUE + BYTES_PER_AXIS * len(shape))
+        per_value = BYTES_PER_VALUE + BYTES_PER_AXIS[settings.regularizer] * len(shape)
+        return round(math.prod(shape) * channels * per_value * (DOUBLE if settings.tol < SINGLE_TOL else 1))
 
     def misfit(self, image: Array, exact: bool = False) -> float:
         """The fidelity's cost, in the image's precision unless it must be `exact`."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tvdd.arrays import Array, Box, box_shape, crop, whole
-from tvdd.model.domain import Patch
+from tvdd.model.domain import Domain
 from tvdd.model.extremes import Ordinary, lattice
 from tvdd.model.samples import Reading, Samples
 
@@ -79,8 +79,8 @@ def surveyed(channels: Array) -> tuple[Samples, Survey]:
 
 
 def _survey_piece(samples: Samples, shape: tuple[int, ...], digest: bool, box: Box) -> Survey:
-    patch = Patch.of(samples, box)
-    values, missing, absent, stray = patch.reading
+    domain = Domain.of(samples, box)
+    values, missing, absent, stray = domain.reading
     channels = list(values) if missing is None else [plane[~gaps] for plane, gaps in zip(values, missing, strict=True)]
     with np.errstate(over="ignore"):  # Such a range is refused later.
         total = np.array([plane.sum(dtype=float) for plane in channels])
@@ -89,13 +89,13 @@ def _survey_piece(samples: Samples, shape: tuple[int, ...], digest: bool, box: B
         np.array([plane.max() if plane.size else -math.inf for plane in channels], float),
         total,
         np.array([plane.size for plane in channels]),
-        None if (free := patch.free) is None else _around(free, box),
+        None if (free := domain.free) is None else _around(free, box),
         _count(missing) - _count(absent),
         _count(stray),
         _count(absent),
-        patch.inside is not None,
-        _digest(channels, patch.reading, samples.holes) if digest else b"",
-        _sample(patch.reading, lattice(box, shape)),
+        domain.inside is not None,
+        _digest(channels, domain.reading, samples.holes) if digest else b"",
+        _sample(domain.reading, lattice(box, shape)),
     )
 
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-# Single precision halves the time and the memory, and serves down to this gap.
-SINGLE_TOL = 1e-5
-# It also needs α, relative to the data's range, within this factor of 1, as the kernels square it.
+from tvdd.options import SINGLE_TOL
+
+# Single precision needs α, relative to the data's range, within this factor of 1, as the kernels square it.
 SINGLE_ALPHA = 1e9
 
 

@@ -11,11 +11,11 @@ from tvdd.model.energy import Energy
 from tvdd.model.fidelity import SQUARED_ERROR
 from tvdd.model.linear import LinearProblem
 from tvdd.model.linear_flat import FlatFit
-from tvdd.options import Settings
+from tvdd.options import SINGLE_TOL, Settings
 from tvdd.solvers.assessor import Assessor
 from tvdd.solvers.iteration import Iteration
 from tvdd.solvers.loop import Monitor
-from tvdd.solvers.precision import SINGLE_TOL, precisions
+from tvdd.solvers.precision import precisions
 
 MAX_ITER = 20_000
 # A ‖T‖ beyond this factor of 1 needs double precision, as its fourth power turns up in the bound.
