@@ -19,12 +19,17 @@ def matrices(planes, blur, tensor_blur, contrast, spacing=None):
     for plane in planes:
         extended = np.pad(plane.astype(float), margin, "symmetric")
         smooth = ndimage.gaussian_filter(extended, blur / spacing, truncate=3)
-        slope = np.stack([np.gradient(smooth, step, axis=axis) for axis, step in enumerate(spacing)], axis=-1)
+        slopes = []
+        for axis, step in enumerate(spacing):
+            across = np.where(np.arange(len(shape)) == axis, 0, 0.5 / spacing)
+            slopes.append(ndimage.shift(np.diff(smooth, axis=axis, append=0) / step, -across, order=1))
+        slope = np.stack(slopes, axis=-1)
         products = slope[..., :, None] * slope[..., None, :]
         tensor += ndimage.gaussian_filter(products, [*tensor_blur / spacing, 0, 0], truncate=3)[
             (slice(margin, -margin),) * len(shape)
         ]
     values, vectors = np.linalg.eigh(tensor.reshape(-1, len(shape), len(shape)))
+    values = values**2 / (values.sum(axis=1, keepdims=True) + 1e-300)
     return vectors / np.sqrt(1 + values[:, None, :] / contrast**2) @ vectors.transpose(0, 2, 1)
 
 

@@ -53,7 +53,7 @@ def test_a_cluster_gives_the_same(tmp_path):
             assert_same(run(job, scheduler=client, work_dir=tmp_path, **options), run(job, **options))
 
 
-@pytest.mark.parametrize("passes_begun", [2, 4])
+@pytest.mark.parametrize("passes_begun", [2, 3])
 def test_a_fill_resumes_in_the_pass_that_it_had_reached(passes_begun, tmp_path):
     everything, before, after = [], [], []
     whole = run("fill", callback=everything.append)

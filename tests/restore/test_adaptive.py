@@ -7,7 +7,8 @@ from scipy import signal
 
 import tvdd
 from benchmarks import quality_cases as cases
-from tests import adaptive_oracle, oracle
+from tests import adaptive_oracle, oracle, scans
+from tests.images import complex_blocky
 
 ADAPTIVE = {"regularizer": "adaptive", "workers": 1}
 
@@ -56,10 +57,8 @@ def test_denoising(shape, channels, rgb, spacing, tol):
     image, axis, alpha = blobs(shape, channels), channels and -1, 0.3
     result = tvdd.denoise(image, alpha, channel_axis=axis, rgb=rgb, spacing=spacing, tol=tol, **ADAPTIVE)
     guide = adaptive_oracle.brightness(image) if rgb else planes(image, axis)
-    a, corner = (
-        adaptive_oracle.matrices(guide, *((1.1, 2) if len(shape) < 3 else (0.8, 1.5)), alpha / 30, spacing),
-        min(alpha / 30, span(planes(image, axis)) / (200 if rgb else 120)),
-    )
+    a = adaptive_oracle.matrices(guide, *((1, 2, alpha / 30) if len(shape) < 3 else (0.9, 1.5, alpha / 20)), spacing)
+    corner = min(alpha / 30, span(planes(image, axis)) / (300 if rgb else 140))
 
     def energy(u):
         penalty = adaptive_oracle.variation(u, shape, a, corner, bool(rgb), spacing)
@@ -76,7 +75,7 @@ def test_each_fidelity_with_a_guide_and_missing_values(noise, alpha):
     known = np.isfinite(image).ravel()
     data = oracle.columns(image)[known]
     corners = {"gaussian": alpha / 30, "poisson": 2 * alpha * data.mean() / 30}
-    corner = np.ptp(data) / 20 if noise == "impulse" else min(corners[noise], np.ptp(data) / 120)
+    corner = np.ptp(data) / 20 if noise == "impulse" else min(corners[noise], np.ptp(data) / 140)
     u = cp.Variable((image.size, 1))
     a = from_guide(planes(guide, -1), *((0.7, 2, 0.15) if noise == "impulse" else ()))
     penalty = adaptive_oracle.variation(u, shape, a, corner)
@@ -123,6 +122,29 @@ def test_recovery_from_kspace():
     oracle.check(result, energy, oracle.columns(result.image), 1e-5)
 
 
+@pytest.mark.parametrize(("coils", "on_grid"), [(2, True), (0, False), (2, False)])
+def test_recovery_with_coils_or_a_trajectory(coils, on_grid):
+    """The draft is `tv` for α/1.5 at a gap of 0.01, and sets A and ε."""
+    shape, alpha = (7, 9), 0.03
+    points, mask = scans.cloud(45, shape), np.random.default_rng(2).random(shape) < 0.6
+    maps = complex_blocky((coils, *shape)) if coils else None
+
+    def measure(image):
+        seen = image if maps is None else maps * image
+        return mask * np.stack([oracle.centred_fft(each) for each in seen]) if on_grid else scans.measure(seen, points)
+
+    kspace, matrix = measure(complex_blocky(shape)), oracle.matrix_of(measure, shape)
+    scan = {"maps": maps} | ({"mask": mask} if on_grid else {"trajectory": points, "shape": shape})
+    result = tvdd.cs_recover(kspace, alpha=alpha, tol=1e-5, **scan, **ADAPTIVE)
+    draft = planes(tvdd.cs_recover(kspace, alpha=alpha / 1.5, tol=1e-2, workers=1, **scan).image)
+
+    def energy(u):
+        penalty = adaptive_oracle.variation(u, shape, from_guide(draft, 0, 1.8, 0.008), 0.03 * span(draft))
+        return cp.sum_squares(oracle.residual(matrix, u, kspace.ravel())) + 2 * alpha * penalty
+
+    oracle.check(result, energy, oracle.columns(result.image), 1e-5)
+
+
 @pytest.mark.parametrize("nonnegative", [False, True])
 def test_deblurring_in_colour(nonnegative):
     shape, scene, alpha, psf = (9, 7), (11, 9), 0.01, np.outer([1, 2, 1], [1, 1, 1]) / 12
@@ -135,7 +157,8 @@ def test_deblurring_in_colour(nonnegative):
     misfit = cp.sum_squares(matrix @ u - oracle.columns(image, -1))
     least = oracle.minimum(misfit + 2 * alpha * penalty, [u >= 0] * nonnegative)
     assert result.converged
-    assert result.lower_bound <= least <= result.energy <= least / (1 - 1e-5)
+    assert result.lower_bound <= least
+    assert least * (1 - 2e-8) <= result.energy <= least / (1 - 1e-5)  # At this `tol` the energy has rounding errors.
 
 
 def test_extreme_values_do_not_set_the_scale():

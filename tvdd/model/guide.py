@@ -1,4 +1,7 @@
-"""The matrix A = (I + S/k²)^−½ of the adaptive regulariser, from the structure tensor S of a guide picture.
+"""The matrix A = (I + S/k²)^−½ of the adaptive regulariser, from the structure tensor T of a guide picture.
+
+S = T²/tr T has T's eigenvectors, and each eigenvalue times its share of their sum. Noise and texture add to all of
+them, and would otherwise weaken the penalty along an edge too.
 
 Only the length |Av| matters. So what is kept is the lower triangular B with |Bv| = |Av|, the inverse of the Cholesky
 factor of I + S/k², which needs no eigenvectors in any number of axes. It is all local, and every sample is treated
@@ -32,8 +35,8 @@ PIECE_SIDE = {1: 1 << 17, 2: 320, 3: 64, 4: 24}
 class Guide:
     """A picture in which a slope of `contrast` (k) per sample begins to be an edge.
 
-    The picture and then S are blurred by Gaussians, of standard deviations `blur` and `tensor_blur`.
-    S is summed over its channels or, with `color`, is that of the brightness (R + G + B)/√3.
+    The picture and then T are blurred by Gaussians, of standard deviations `blur` and `tensor_blur`.
+    T is summed over its channels or, with `color`, is that of the brightness (R + G + B)/√3.
     """
 
     samples: Samples
@@ -46,10 +49,10 @@ class Guide:
     def write_factor(self, weights: tuple[float, ...], box: Box, out: Array) -> None:
         """Write B's entries, row by row, for a box. `weights` holds the reciprocal spacing."""
         for piece in subdivide(box, [PIECE_SIDE[len(box)]] * len(box)):
-            crop(out, piece, box)[...] = _inverse_cholesky(self._tensor(weights, piece, out.dtype))
+            crop(out, piece, box)[...] = _inverse_cholesky(_coherent(self._tensor(weights, piece, out.dtype)))
 
     def _tensor(self, weights: tuple[float, ...], box: Box, dtype: np.dtype[Any]) -> list[list[Array]]:
-        """The lower triangle of S/k²."""
+        """The lower triangle of T/k²."""
         weights = tuple(weight * (size > 1) for weight, size in zip(weights, self.samples.shape, strict=True))
         inner, outer = ([_gaussian(width * weight) for weight in weights] for width in (self.blur, self.tensor_blur))
         margins = [len(first) // 2 + 1 + len(second) // 2 for first, second in zip(inner, outer, strict=True)]
@@ -92,18 +95,19 @@ def _gaussian(width: float) -> Array:
 
 
 def _slopes(planes: Array, blur: list[Array], weights: tuple[float, ...]) -> list[Array]:
-    """Central differences of the blurred planes, along each axis. A gap in the guide is no edge."""
+    """Of the blurred planes, half a sample ahead, where the differences that A acts on lie. A gap is no edge."""
     smooth = _filtered(planes, blur)
     if (gaps := np.isnan(smooth)).any():
         known = ~np.isnan(planes)
         with np.errstate(invalid="ignore"):
             average = _filtered(np.where(known, planes, 0), blur) / _filtered(known.astype(planes.dtype), blur)
         smooth = np.where(gaps, average, smooth)
+    smooth = crop(smooth, (slice(1, None),) * len(weights))
     slopes = []
     for axis, weight in enumerate(weights):
-        ahead, behind = ([slice(1, -1)] * len(weights) for _ in range(2))
-        ahead[axis], behind[axis] = slice(2, None), slice(None, -2)
-        slopes.append(weight / 2 * (crop(smooth, tuple(ahead)) - crop(smooth, tuple(behind))))
+        taps = [np.array([1 - other / 2, other / 2]) for other in weights]
+        taps[axis] = np.array([-weight, weight])
+        slopes.append(_filtered(smooth, taps))
     return [np.clip(np.nan_to_num(slope) if gaps.any() else slope, -STEEPEST, STEEPEST) for slope in slopes]
 
 
@@ -117,6 +121,15 @@ def _filtered(values: Array, filters: list[Array]) -> Array:
         valid = (*[slice(None)] * axis, slice(values.shape[axis] - len(taps) + 1))
         values = out[0, : values.size].reshape(values.shape)[valid]
     return values
+
+
+def _coherent(tensor: list[list[Array]]) -> list[list[Array]]:
+    """T²/tr T. Both are lower triangles."""
+    axes = range(len(tensor))
+    rows = [[tensor[max(i, j)][min(i, j)] for j in axes] for i in axes]
+    trace = reduce(np.add, (row[-1] for row in tensor))
+    scale = 1 / np.maximum(trace, np.finfo(trace.dtype).tiny)
+    return [[scale * reduce(np.add, map(np.multiply, rows[i], rows[j])) for j in range(i + 1)] for i in axes]
 
 
 def _inverse_cholesky(tensor: list[list[Array]]) -> list[Array]:

@@ -1,6 +1,6 @@
 """The adaptive regulariser's guide, corner and strength, for each kind of task. `docs/adaptive.md` lists them.
 
-They were fitted on the first group of `benchmarks/quality_cases.py`, six more photographs, real frames from
+They were fitted on the pictures of `benchmarks/quality_cases.py`, more photographs, real frames from
 cameras and microscopes, and a head scan. The optima are broad.
 """
 
@@ -46,18 +46,19 @@ class Recipe(NamedTuple):
 
 
 # A draft's edges are uncertain, and are averaged widely. The caller's guide knows just where they are.
-DRAFT, GIVEN = Look(0.7, 2.0, 0.01), Look(0.0, 0.5, 0.04)
+DRAFT, GIVEN = Look(0.0, 1.8, 0.008), Look(0.0, 0.5, 0.04)
 # Impulses survive wherever the penalty is much weakened.
 IMPULSES = Look(0.7, 2.0, 0.15)
 # For a noisy guide, k is a share of α. A blur in three axes takes in more samples, and may be narrower.
-NOISY, NOISY_VOLUME = Look(1.1, 2.0, 1 / 30), Look(0.8, 1.5, 1 / 30)
+NOISY, NOISY_VOLUME = Look(1.0, 2.0, 1 / 30), Look(0.9, 1.5, 1 / 20)
 # If a guide's ordinary values span less than this share of it, they are a flat background and the rest is the picture.
 ROUNDING = 1e-6
 # The gap at which drafts stop. A tenth of it changes their own error by under 0.05 dB, except in wide holes.
 DRAFT_TOL = 1e-2
 
 # ε as a share of α, but at most a share of the range: a larger α could otherwise not smooth any more.
-NOISE_CORNER, LARGEST_CORNER, LARGEST_RGB_CORNER = 1 / 30, 1 / 120, 1 / 200
+# Less still would suit clear skies, but takes more steps.
+NOISE_CORNER, LARGEST_CORNER, LARGEST_RGB_CORNER = 1 / 30, 1 / 140, 1 / 300
 # ε as a share of the range, between known pixels and between impulses.
 FILL_CORNER, IMPULSE_CORNER = 0.1, 0.05
 
@@ -66,7 +67,7 @@ NOISY_STRENGTH, GIVEN_STRENGTH, IMPULSE_STRENGTH, RGB_STRENGTH = 2.7, 1.4, 1.2, 
 # At the steepest edge, impulses feel only this share of the penalty.
 LEAST_IMPULSE_WEIGHT = 0.5
 # The mosaic's cuts are edges too, and make its best α too large: by this factor, for each number of axes.
-MOSAIC_EXCESS = {1: 1.04, 2: 1.04, 3: 1.12, 4: 1.12}
+MOSAIC_EXCESS = {1: 1.07, 2: 1.07, 3: 1.14, 4: 1.14}
 RECOVERY, DEBLURRING = Recipe(1.5, 0.03), Recipe(4.0, 0.01)
 
 
