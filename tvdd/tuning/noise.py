@@ -5,27 +5,23 @@ the brightness, as shot noise and read noise make it. It has a factor for each c
 flat or clipped. Only the line and the spectrum are fitted.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.model.samples import per_channel
-from tvdd.tuning.patches import MOST_FLAT, flat_samples, noisy_patches
-from tvdd.tuning.spectrum import Spectrum, noise_spectrum
+from tvdd.tuning.patches import MOST_FLAT, flat_samples, neighbours, noisy_patches
+from tvdd.tuning.spectrum import CALM, Spectrum, noise_spectrum
 from tvdd.tuning.tiles import Tiles, quantile
 
-# The line leaves this share of the patches below it. Those that are e^DETAILED times above it count no further.
-BELOW, DETAILED = 0.2, 0.7
+# Patches that are e^DETAILED times above the line hold detail, and pull on it no further.
+DETAILED = 0.7
 # The ratios of the brightest patch's variance to the darkest's that are tried.
 RATIOS = 2 ** np.arange(-4, 10, 0.25, dtype=np.float32)
-# What a slope costs, over the root of the number of patches, so that scatter alone gives a level line.
-SLOPE_COST = 0.025
 
 
 class NoiseLevel(NamedTuple):
@@ -63,7 +59,7 @@ class NoiseModel:
     noisy: Array
 
     @classmethod
-    def fit(cls, tiles: Tiles, counts: bool = False) -> NoiseModel:
+    def fit(cls, tiles: Tiles, counts: bool = False) -> Self:
         """In `counts`, runs of the lowest value are what little light looks like, and one photon may be the most."""
         values = tiles.values
         flat = flat_samples(values) & ~(counts & (values == 0))
@@ -71,20 +67,20 @@ class NoiseModel:
         if (patches := noisy_patches(values, flat, noisy)) is None:
             dim = not counts and _few_photons(values, flat)
             return cls.fit(tiles, counts=True) if dim else cls.white(tiles, 0.0)
+        cosines, frequencies, brightness = patches
         # Detail is mostly in the low frequencies, so the high ones count more.
-        weights = np.square(patches.frequencies, dtype=np.float32)
-        roughness = np.square(patches.cosines) @ (weights / weights.sum())
-        line = _lower_line(patches.brightness, roughness.mean(axis=0) + 1e-30)
-        variance = line.at(patches.brightness)
+        weights = np.square(frequencies, dtype=np.float32)
+        roughness = np.square(cosines) @ (weights / weights.sum())
+        line = _lower_line(brightness, roughness.mean(axis=0) + 1e-30)
+        variance = line.at(brightness)
         # A channel that is flat in the calm patches has no noise, unless all are.
-        shares = quantile(roughness / variance, BELOW)
+        shares = quantile(roughness / variance, CALM)
         shares = shares / shares.mean() if shares.any() else np.ones(len(shares))
-        cosines = patches.cosines / np.sqrt(variance)[:, np.newaxis]
-        spectrum = noise_spectrum(cosines, patches.frequencies, unit=float(variance.mean()))
+        spectrum = noise_spectrum(cosines / np.sqrt(variance)[:, np.newaxis], frequencies, unit=float(variance.mean()))
         return cls(tiles, line, shares, spectrum, noisy)
 
     @classmethod
-    def white(cls, tiles: Tiles, sigma: float) -> NoiseModel:
+    def white(cls, tiles: Tiles, sigma: float) -> Self:
         """White noise of one level, which is an intensity."""
         channels, noisy = len(tiles.values), ~flat_samples(tiles.values) & (tiles.values < 1)
         spectrum = Spectrum(np.ones((channels, 1)), np.ones(1))
@@ -97,11 +93,10 @@ class NoiseModel:
         The brightness is halfway between a sample's own and its neighbours'. With few photons, that makes up for
         taking a derivative where a whole photon comes or goes.
         """
-        known = np.count_nonzero(~np.isnan(self.tiles.values), axis=0).astype(np.float32)
-        own = np.nansum(self.tiles.values, axis=0) / np.maximum(known, 1)
-        steps = [(step, axis) for axis in range(1, own.ndim) for step in (-1, 1)]
-        around = sum(np.where(np.roll(known, *step), np.roll(own, *step), own) for step in steps) / len(steps)
-        return self.line.at((own + around) / 2) * self.noisy
+        values = self.tiles.values
+        around = np.mean([np.where(np.isnan(near), values, near) for near in neighbours(values)], axis=0)
+        brightness = np.nansum(values + around, axis=0) / np.maximum(2 * (~np.isnan(values)).sum(axis=0, dtype="f4"), 1)
+        return self.line.at(brightness) * self.noisy
 
     @functools.cached_property
     def level(self) -> NoiseLevel:
@@ -127,10 +122,9 @@ def _lower_line(brightness: Array, roughness: Array) -> Line:
     """Quantile regression of the logarithm. Detail only ever adds roughness, so the noise is the lower edge."""
     darkest, span = float(brightness.min()), float(np.ptp(brightness)) or 1.0
     logs = np.log(roughness / (1 + np.outer(RATIOS - 1, (brightness - darkest) / span)))
-    edges = quantile(logs, BELOW)
+    edges = quantile(logs, CALM)
     above = np.minimum(logs - edges[:, np.newaxis], DETAILED)
-    misfit = (above * (BELOW - (above < 0))).mean(axis=1)
-    best = np.argmin(misfit + SLOPE_COST / math.sqrt(len(brightness)) * np.abs(np.log(RATIOS)))
+    best = np.argmin((above * (CALM - (above < 0))).mean(axis=1))
     least = math.exp(edges[best])
     slope = least * float(RATIOS[best] - 1) / span
     return Line(least - slope * darkest, slope)

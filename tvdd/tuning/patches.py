@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,54 +16,40 @@ ENOUGH_PATCHES, LEAST_PATCH = 16, 9
 MOST_FLAT = 0.15
 # If no more of the patches that vary are noisy throughout, the image is a clean drawing.
 LEAST_NOISY = 0.1
-# A patch needs this many known pixels for each of the cosines, of the lowest frequencies, that fill its gaps.
-FILLING_COSINES, KNOWN_PER_COSINE = 6, 4
+# This many cosines, of the lowest frequencies, follow a patch's shading and fill its gaps.
+FILLING = 6
 
 
-class Patches(NamedTuple):
-    """`cosines` are shaped (channel, patch, frequency), and `brightness` is each patch's mean over all channels."""
+def noisy_patches(tiles: Array, flat: Array, noisy: Array) -> tuple[Array, Array, Array] | None:
+    """The cosines, their frequencies and the brightness of the patches that hold noise throughout, if there are any.
 
-    cosines: Array
-    frequencies: Array
-    brightness: Array
-
-
-def noisy_patches(tiles: Array, flat: Array, noisy: Array) -> Patches | None:
-    """The half-overlapping patches that hold noise throughout, or None if the image has no noise to measure.
-
-    `flat` and `noisy` mark samples. Those that are neither are missing or clipped.
+    Cosines are shaped (channel, patch, frequency). Samples that are neither `flat` nor `noisy` are missing or clipped.
     """
-    if tiles[0].size < 2 * LEAST_PATCH:
-        return None
     pixels = min(PATCH[long_axes(tiles.shape[2:])], tiles[0].size // ENOUGH_PATCHES)
     span = cube(tiles.shape[2:], max(LEAST_PATCH, pixels))
-    values = _cut(tiles, span)
-    flats, carriers = (np.count_nonzero(_cut(marks, span), axis=2) for marks in (flat, noisy))
-    varied = np.fmin.reduce(values, axis=2) < np.fmax.reduce(values, axis=2)
-    enough = carriers >= min(FILLING_COSINES * KNOWN_PER_COSINE, values.shape[2] / 2)
-    chosen = (varied & enough & (flats <= MOST_FLAT * (flats + carriers))).any(axis=0)
-    if chosen.sum() <= LEAST_NOISY * (varied & (enough | (flats > 0))).any(axis=0).sum():
+    flats, carriers = (_cut(marks, span).sum(axis=2, dtype=np.float32) for marks in (flat, noisy))
+    varied = (carriers > 0) & (flats + carriers >= min(2 * LEAST_PATCH, math.prod(span) / 2))
+    chosen = (varied & (flats <= MOST_FLAT * (flats + carriers))).any(axis=0)
+    if tiles[0].size < 2 * LEAST_PATCH or chosen.sum() <= LEAST_NOISY * varied.any(axis=0).sum():
         return None
-    values = _filled(values[:, chosen], span)
+    basis = functools.reduce(np.kron, map(cosine_matrix, span))
+    frequencies = radial([np.arange(side) / side for side in span]).ravel()
+    shading = basis[frequencies.argsort(kind="stable")[: min(FILLING, len(basis) // LEAST_PATCH)]]
+    values = _filled(_cut(tiles, span)[:, chosen], shading)
     brightness = values.mean(axis=2, keepdims=True)
     # Only the noisy samples of a patch carry its power.
-    dilution = np.where(enough, carriers / values.shape[2], 1)[:, chosen, np.newaxis].astype(np.float32)
-    cosines = _transformed(values - brightness, span) / np.sqrt(dilution)
-    return Patches(cosines, _frequencies(span), brightness.mean(axis=(0, 2)))
+    dilution = np.where(varied, carriers / values.shape[2], 1)[:, chosen, np.newaxis]
+    return (values - brightness) @ basis.T / np.sqrt(dilution), frequencies, brightness.mean(axis=(0, 2))
+
+
+def neighbours(tiles: Array) -> list[Array]:
+    return [np.roll(tiles, step, axis) for axis in range(2, tiles.ndim) for step in (-1, 1)]
 
 
 def flat_samples(tiles: Array) -> Array:
-    """Which samples equal all their neighbours. A gap repeats the value before it."""
-    same = ~np.isnan(tiles)
-    for axis in range(2, tiles.ndim):
-        values, marks = np.moveaxis(tiles, axis, -1), np.moveaxis(same, axis, -1)
-        if (gaps := np.isnan(values)).any():
-            latest = np.maximum.accumulate(~gaps * np.arange(values.shape[-1]), axis=-1)
-            values = np.take_along_axis(values, latest, axis=-1)
-        equal = values[..., 1:] == values[..., :-1]
-        marks[..., 1:] &= equal
-        marks[..., :-1] &= equal
-    return same
+    """Which samples equal all their known neighbours. One alone may be equal by chance."""
+    steps = np.abs(np.subtract(neighbours(tiles), tiles))
+    return ~(steps > 0).any(axis=0) & ((steps == 0).sum(axis=0) > 1)
 
 
 def cosine_matrix(size: int) -> Array:
@@ -79,32 +64,17 @@ def radial(along_axes: list[Array]) -> Array:
     return np.sqrt(2 * squares / long_axes([len(along) for along in along_axes]))
 
 
-def _frequencies(span: tuple[int, ...]) -> Array:
-    return radial([np.arange(side) / side for side in span]).ravel()
-
-
 def _cut(tiles: Array, span: tuple[int, ...]) -> Array:
-    """Shaped (channel, patch, pixel)."""
+    """Half-overlapping patches, shaped (channel, patch, pixel)."""
     windows = np.lib.stride_tricks.sliding_window_view(tiles, span, tuple(range(2, tiles.ndim)))
-    apart = windows[(slice(None), slice(None), *(slice(None, None, (side + 1) // 2) for side in span))]
+    apart = windows[:, :, *(slice(None, None, (side + 1) // 2) for side in span)]
     return apart.reshape(len(tiles), -1, math.prod(span))
 
 
-def _transformed(values: Array, span: tuple[int, ...]) -> Array:
-    """The DCT of each patch."""
-    cosines = values.reshape(-1, *span)
-    for _ in span:
-        cosines = np.moveaxis(cosines @ cosine_matrix(cosines.shape[-1]).T, -1, 1)
-    return cosines.reshape(values.shape)
-
-
-def _filled(values: Array, span: tuple[int, ...]) -> Array:
-    """With each patch's gaps filled by its shading, as a least-squares fit of the lowest cosines gives it."""
-    gaps = np.isnan(values)
-    if not gaps.any():
+def _filled(values: Array, shapes: Array) -> Array:
+    """With each patch's gaps filled by a least-squares fit of `shapes`."""
+    if not (gaps := np.isnan(values)).any():
         return values
-    lowest = np.argsort(_frequencies(span), kind="stable")[: min(FILLING_COSINES, values.shape[2] // 8)]
-    shapes = functools.reduce(np.kron, map(cosine_matrix, span))[lowest].astype(float)
-    seen = shapes * ~gaps[:, :, np.newaxis]
+    seen = shapes.astype(float) * ~gaps[:, :, np.newaxis]
     weights = np.linalg.solve(seen @ shapes.T + 1e-6 * np.eye(len(shapes)), seen @ np.nan_to_num(values)[..., None])
     return np.where(gaps, weights[..., 0] @ shapes, values).astype(np.float32)

@@ -1,13 +1,8 @@
 """Telling noise from detail, by how the power of patches is spread over bands of frequency.
 
-White noise is what the weakest band holds. What another band has beyond that is coarse noise as far as it looks like
-noise in two ways: all calm patches have the same, and it does not grow steeply towards low frequencies.
-The constants were fitted together, to the best α for simulated noise and for half of a set of real photographs.
+The numbers were fitted together, to the best α for simulated noise and for real photographs and microscope frames.
 """
 
-from __future__ import annotations
-
-import math
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -23,22 +18,17 @@ BAND_EDGES = (0.1, 0.2, 0.33, 0.5, 0.7, 0.95)
 MIDDLE = (0.2, 0.7)
 # A band with fewer measurements than this is too uncertain to go by.
 LEAST_MEASUREMENTS = 300
-# A band's power is read at the first quantile of the patches. For noise alone the second gives the same.
-CALM, CALMEST = 0.3, 0.08
-# Noise fills a band, whose mean is then within this factor of its median. A regular pattern does not.
-MOST_PEAKED = 2.5
-# Power that falls as these powers of the frequency is noise for certain, and detail for certain.
-SLOPES = (0.9, 1.45)
-# Smoothing makes noise steeper as it empties the fine bands. Each factor of e above the white level allows this much
-# more slope, up to 1.
-SMOOTHING = 0.13
-# Coarse noise is this much stronger than in the calm patches.
-TYPICAL = 1.15
-# JPEG wipes weak noise off calm patches, so this much power counts as noise however it looks, in an image of range 1.
-# It is little enough to leave most clean photographs above 40 dB.
-WEAK = 1.7e-4
-# At this frequency, a JPEG has between these multiples of the white level, which is that of its rounding.
-COMPRESSED_AT, COMPRESSED = 0.42, (15, 150)
+# Noise is read at the first quantile of the patches. It is everywhere, so it must also show at the second.
+CALM, CALMEST = 0.25, 0.055
+# Noise is this much stronger in a typical patch than in a calm one.
+TYPICAL = 1.17
+# A frequency with more than this multiple of its band's median power holds a regular pattern.
+MOST_PEAKED = 4
+# Detail falls by this factor from one band to the next. Coarse noise is this multiple of what that leaves unexplained.
+FALL, UNDERCOUNT = 2.9, 2.3
+# JPEG wipes weak noise off calm patches, and leaves so little white noise that middle bands exceed this multiple of it.
+# The excess counts as noise, up to as much again and to this power in an image of range 1, which spares clean pictures.
+COMPRESSED, WEAK = 65, 1.6e-4
 
 
 class Spectrum(NamedTuple):
@@ -53,7 +43,7 @@ class Spectrum(NamedTuple):
         return float(self.power.min(axis=1).mean())
 
     @property
-    def coarse(self) -> Spectrum:
+    def coarse(self) -> "Spectrum":
         """The rest."""
         return self._replace(power=self.power - self.power.min(axis=1, keepdims=True))
 
@@ -73,52 +63,31 @@ class Spectrum(NamedTuple):
 
 def noise_spectrum(cosines: Array, frequencies: Array, unit: float) -> Spectrum:
     """The noise in `cosines`, shaped (channel, patch, frequency). A power of 1 is `unit` in an image of range 1."""
-    bands = _bands(frequencies, patches=cosines.shape[1])
+    numbers = np.where(frequencies > 0, np.digitize(frequencies, BAND_EDGES), -1)
+    bands = [numbers == number for number in range(len(BAND_EDGES) + 1)]
+    certain = [band for band in bands if band.sum() * cosines.shape[1] >= LEAST_MEASUREMENTS]
+    bands = certain or [frequencies >= frequencies.max() / 2]
     centres = np.array([frequencies[band].mean() for band in bands])
     powers = np.square(np.tensordot(cosine_matrix(len(cosines)), cosines, 1))
     calm, calmest = np.stack([_levels(powers[..., band]) for band in bands], axis=-1)
-    white = calm.min(axis=1, keepdims=True)
-    # Coarse noise falls about as 1 / frequency, so one number sets its ceiling in all bands.
-    ceiling = _evident(calm, calmest, centres) + _hidden(calm[0], centres, WEAK * len(cosines) / unit)
-    return Spectrum(white + TYPICAL * np.minimum(calm - white, ceiling / centres), centres)
-
-
-def _evident(calm: Array, calmest: Array, centres: Array) -> float:
-    """The most power × frequency that looks like noise, in any component: hue has little detail to hide it."""
-    white = calm.min(axis=1, keepdims=True)
-    excess = calm - white + 1e-30
-    slope = np.log(excess[:, :-2] / excess[:, 2:]) / np.log(centres[2:] / centres[:-2])
-    gentle = np.interp(slope - np.minimum(SMOOTHING * np.log(calm / white), 1)[:, 1:-1], SLOPES, (1, 0))
-    # A band that stands above the one below it holds a pattern.
-    gentle *= np.minimum(calm[:, :-2] / calm[:, 1:-1], 1) ** 2
-    even = np.minimum(calmest / calm, 1) ** 2
-    # A small excess is mostly scatter.
-    clear = excess / calm * ((MIDDLE[0] < centres) & (centres < MIDDLE[1]))
-    return float((gentle * (even * clear * excess * centres)[:, 1:-1]).max(initial=0))
-
-
-def _hidden(calm: Array, centres: Array, most: float) -> float:
-    """The power × frequency that compression may hide, going by the spectrum of the brightness."""
-    white, middle = float(calm.min()), float(np.interp(COMPRESSED_AT, centres, calm))
-    return min(most, COMPRESSED[1] * white) * math.exp(-COMPRESSED[0] * white / middle)
-
-
-def _bands(frequencies: Array, patches: int) -> list[Array]:
-    """Which frequencies are in each. With too few measurements for any, the upper frequencies make one band."""
-    numbers = np.where(frequencies > 0, np.digitize(frequencies, BAND_EDGES), -1)
-    bands = [numbers == number for number in range(len(BAND_EDGES) + 1)]
-    certain = [band for band in bands if band.sum() * patches >= LEAST_MEASUREMENTS]
-    return certain or [frequencies >= frequencies.max() / 2]
+    white, middle = calm.min(axis=1, keepdims=True), (MIDDLE[0] < centres) & (centres < MIDDLE[1])
+    # Noise shows in the calmest patches, and in the coarsest band too. White noise and detail explain some of that.
+    unexplained = np.minimum(calmest, calm[:, :1])[:, 1:] - TYPICAL * white - (calm - white)[:, :-1] / FALL
+    evident = UNDERCOUNT * (unexplained * centres[1:]).max(where=middle[1:], initial=0)
+    limit = COMPRESSED * white[0, 0]
+    hidden = min(calm[0, middle].max(initial=limit) - limit, limit, WEAK * len(cosines) / unit)
+    # Coarse noise falls about as 1 / frequency, so one number sets its ceiling in all bands and components.
+    return Spectrum(white + TYPICAL * np.minimum(calm - white, (evident + hidden) / centres), centres)
 
 
 def _levels(powers: Array) -> Array:
     """Each component's noise power in one band, as the calm patches give it and as the calmest do. It is never 0."""
     by_frequency = quantile(np.swapaxes(powers, 1, 2), 0.5) + 1e-30
-    filled = np.minimum(MOST_PEAKED * quantile(by_frequency, 0.5) / by_frequency.mean(axis=1), 1)
-    by_patch, spread = powers.mean(axis=2, dtype=float), 2 / (9 * powers.shape[2])
+    damping = np.minimum(MOST_PEAKED * quantile(by_frequency, 0.5)[:, np.newaxis] / by_frequency, 1)
+    by_patch, spread = (powers * damping[:, np.newaxis]).mean(axis=2, dtype=float), 2 / (9 * powers.shape[2])
     # Wilson and Hilferty's formula for the quantiles that χ² has by chance.
     calm, calmest = (
         quantile(by_patch, share) / (1 - spread + NormalDist().inv_cdf(share) * spread**0.5) ** 3
         for share in (CALM, CALMEST)
     )
-    return filled * np.stack([calm, calmest]) + 1e-30
+    return np.stack([calm, calmest]) + 1e-30
