@@ -1,5 +1,6 @@
-"""Telling noise from detail, by how the power of patches is spread over bands of frequency.
+"""Telling noise from detail, by how the power of calm patches is spread over bands of frequency.
 
+White noise is what the weakest band holds. Coarse noise shows as a middle band that falls less than detail would.
 The numbers were fitted together, to the best α for simulated noise and for real photographs and microscope frames.
 """
 
