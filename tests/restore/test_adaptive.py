@@ -149,7 +149,7 @@ def test_recovery_with_coils_or_a_trajectory(coils, on_grid):
 def test_deblurring_in_colour(nonnegative):
     shape, scene, alpha, psf = (9, 7), (11, 9), 0.01, np.outer([1, 2, 1], [1, 1, 1]) / 12
     image, guide = blobs(shape, 3) - 0.2, blobs(shape, seed=1)
-    options = {"channel_axis": -1, "rgb": True, "guide": guide, "nonnegative": nonnegative, "tol": 1e-5}
+    options = {"channel_axis": -1, "rgb": True, "guide": guide, "nonnegative": nonnegative, "tol": 5e-6}
     result = tvdd.deblur(image, psf, alpha, **options, **ADAPTIVE)
     matrix = oracle.matrix_of(lambda plane: signal.convolve(plane, psf, "valid"), scene)
     a, u = from_guide(np.pad(guide, 1, "symmetric")[None]), cp.Variable((99, 3))
@@ -157,8 +157,7 @@ def test_deblurring_in_colour(nonnegative):
     misfit = cp.sum_squares(matrix @ u - oracle.columns(image, -1))
     least = oracle.minimum(misfit + 2 * alpha * penalty, [u >= 0] * nonnegative)
     assert result.converged
-    assert result.lower_bound <= least
-    assert least * (1 - 2e-8) <= result.energy <= least / (1 - 1e-5)  # At this `tol` the energy has rounding errors.
+    assert result.lower_bound <= least <= result.energy <= least / (1 - 5e-6)
 
 
 def test_extreme_values_do_not_set_the_scale():
