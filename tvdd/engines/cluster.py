@@ -1,6 +1,7 @@
 """Reaching a Dask cluster, and running tasks on it."""
 
 import logging
+import multiprocessing
 import pkgutil
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -52,21 +53,24 @@ def run(client: Any, function: Callable[[Any], Any], items: list[Any], activity:
 
 
 def _start_local(distributed: Any, workers: int) -> Any:
-    try:
-        return distributed.LocalCluster(
-            host="127.0.0.1",
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=0,  # tvdd keeps to its own budget.
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        )
-    except RuntimeError as error:
+    # A new process imports the calling script. If that fails, most versions of Dask restart their workers for ever.
+    trial = multiprocessing.get_context("spawn").Process()
+    trial.start()
+    trial.join()
+    if trial.exitcode:
         raise InputError(
-            "the workers of `scheduler` local did not start. Each imports the calling script, so put the script's "
+            "the workers of `scheduler` local cannot start. Each imports the calling script, so put the script's "
             'work under if __name__ == "__main__":'
-        ) from error
+        )
+    return distributed.LocalCluster(
+        host="127.0.0.1",
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=0,  # tvdd keeps to its own budget.
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        silence_logs=logging.CRITICAL,
+    )
 
 
 def _reach(distributed: Any, address: str) -> Any:
