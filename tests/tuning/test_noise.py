@@ -11,8 +11,8 @@ from benchmarks.quality_cases import gaussian_noise, photon_noise, picture, psnr
 from tests.images import scattered
 from tests.tuning.test_automatic_alpha import chosen, shortfall
 from tvdd.model.samples import Samples
+from tvdd.tuning.crops import Crops
 from tvdd.tuning.noise import NoiseModel
-from tvdd.tuning.tiles import Tiles
 
 CAMERA = picture("camera", 201)[:, :183]
 NOISY = gaussian_noise(CAMERA, 20)
@@ -52,7 +52,7 @@ def test_slices_report_their_median():
 
 @pytest.mark.parametrize("blur", [0, 0.7, 1])
 def test_coarse_noise_is_measured_in_full(blur):
-    level = NoiseModel.fit(Tiles.of(Samples(gaussian_noise(picture("cell", 201), 20, blur)))).level
+    level = NoiseModel.fit(Crops.of(Samples(gaussian_noise(picture("cell", 201), 20, blur)))).level
     assert level.sigma == pytest.approx(20 / 255, rel=0.15)
     assert level.white < level.sigma / 2 if blur else level.white == pytest.approx(level.sigma, rel=0.05)
 

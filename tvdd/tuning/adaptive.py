@@ -17,7 +17,7 @@ from tvdd.model.regularizer import Regularizer
 from tvdd.model.samples import Samples
 from tvdd.model.survey import Survey
 from tvdd.options import Settings
-from tvdd.tuning.tiles import long_axes
+from tvdd.tuning.crops import long_axes
 
 
 class Look(NamedTuple):

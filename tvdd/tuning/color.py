@@ -5,7 +5,7 @@ import numpy as np
 from tvdd.errors import InputError
 from tvdd.kernels.metric import COLORS
 from tvdd.model.samples import Samples
-from tvdd.tuning.tiles import sample_tiles
+from tvdd.tuning.crops import sample_crops
 
 # Brightness has a third of the detail of unrelated channels, and from 0.58 to 0.96 of that of the photographs tried.
 LEAST_BRIGHTNESS = 0.45
@@ -24,8 +24,8 @@ def is_rgb(samples: Samples, declared: bool | None) -> bool:
 
 
 def _brightness_share(samples: Samples) -> float:
-    tiles = sample_tiles(samples)
-    lines = np.moveaxis(tiles, 2 + int(np.argmax(tiles.shape[2:])), -1)
+    crops = sample_crops(samples)
+    lines = np.moveaxis(crops, 2 + int(np.argmax(crops.shape[2:])), -1)
     detail = np.nan_to_num(lines[..., STEP:] - lines[..., :-STEP])
     first, second = detail[..., STEP // 2 :], detail[..., : -STEP // 2]
     total = float((first * second).sum())

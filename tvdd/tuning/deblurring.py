@@ -8,10 +8,10 @@ from tvdd.arrays import Array
 from tvdd.kernels.grid import KULLBACK_LEIBLER
 from tvdd.model.pointwise import PointwiseProblem
 from tvdd.model.samples import per_channel
+from tvdd.tuning.crops import Crops
 from tvdd.tuning.denoising import Choice
 from tvdd.tuning.noise import NoiseModel
 from tvdd.tuning.photons import Photons, counting_floor
-from tvdd.tuning.tiles import Tiles
 
 # Fitted to the best α for photographs under three kinds of blur, from 8-bit rounding to noise of 4 %.
 FACTOR, NOISE_POWER, SHARPNESS_POWER = 0.65, 0.65, 0.25
@@ -21,27 +21,27 @@ LEAST_NOISE = 6e-4
 
 def deblurring_choice(problem: PointwiseProblem, psfs: Array, offset: float | None) -> Choice:
     """`problem` is that of denoising the blurred image, and `psfs` has channels first."""
-    tiles, counts = Tiles.of(problem.samples), problem.fidelity == KULLBACK_LEIBLER
-    if not tiles.values.any():
+    crops, counts = Crops.of(problem.samples), problem.fidelity == KULLBACK_LEIBLER
+    if not crops.values.any():
         span = float((problem.survey.high - problem.survey.low).max()) / problem.samples.unit
         return Choice(LEAST_NOISE if counts else LEAST_NOISE * span or 1.0)
-    model = NoiseModel.fit(tiles, counts)
+    model = NoiseModel.fit(crops, counts)
     alpha = _squared_alpha(model, psfs)
     if not counts:
         return Choice(alpha, model.level)
     # Near the light m, this fidelity is the squared error over 2m. The best α followed m's root mean square.
     photons = Photons.of(model, offset)
-    darkest = per_channel(tiles.zero - counting_floor(problem, photons.offset), tiles.values, float)
+    darkest = per_channel(crops.zero - counting_floor(problem, photons.offset), crops.values, float)
     return Choice(
-        alpha / (2 * math.sqrt(np.nanmean((darkest + tiles.scale * tiles.values) ** 2))), model.level, photons
+        alpha / (2 * math.sqrt(np.nanmean((darkest + crops.scale * crops.values) ** 2))), model.level, photons
     )
 
 
 def _squared_alpha(model: NoiseModel, psfs: Array) -> float:
     """FACTOR·σ·√channels·(σ / contrast)^NOISE_POWER·‖psf‖^SHARPNESS_POWER."""
-    tiles = model.tiles
-    sigma = max(model.level.white, LEAST_NOISE * tiles.scale)
-    variance = tiles.scale**2 * float(np.mean([np.nanvar(channel) for channel in tiles.values]))
+    crops = model.crops
+    sigma = max(model.level.white, LEAST_NOISE * crops.scale)
+    variance = crops.scale**2 * float(np.mean([np.nanvar(channel) for channel in crops.values]))
     contrast = math.sqrt(max(variance - sigma**2, sigma**2))
     sharpness = (float(np.linalg.norm(psfs)) / math.sqrt(len(psfs))) ** SHARPNESS_POWER
-    return FACTOR * sigma * math.sqrt(len(tiles.values)) * (sigma / contrast) ** NOISE_POWER * sharpness
+    return FACTOR * sigma * math.sqrt(len(crops.values)) * (sigma / contrast) ** NOISE_POWER * sharpness

@@ -20,10 +20,10 @@ from tvdd.model.samples import per_channel
 from tvdd.options import Settings
 from tvdd.tuning.adaptive import LEAST_IMPULSE_WEIGHT, MOSAIC_EXCESS, adapted, strength
 from tvdd.tuning.color import is_rgb
+from tvdd.tuning.crops import Crops, long_axes
 from tvdd.tuning.mosaic import Mosaic
 from tvdd.tuning.noise import NoiseLevel, NoiseModel
 from tvdd.tuning.photons import Photons, counting_floor, photon_noise
-from tvdd.tuning.tiles import Tiles, long_axes
 
 Risk = Callable[[float], float]
 """The mean squared error that a radius leads to, give or take a constant."""
@@ -57,21 +57,21 @@ class Choice(NamedTuple):
 
 def tune(problem: PointwiseProblem, sigma: float | None = None, offset: float | None = None) -> Choice:
     """`sigma` replaces the measurement of Gaussian noise, and `offset` that of the detector's offset."""
-    tiles, rng = Tiles.of(problem.samples), np.random.default_rng(SEED)
+    crops, rng = Crops.of(problem.samples), np.random.default_rng(SEED)
     if problem.fidelity == ABSOLUTE:
-        radius = _impulse_radius(Mosaic(problem, tiles.values), rng) if (tiles.values > 0).any() else 0.0
+        radius = _impulse_radius(Mosaic(problem, crops.values), rng) if (crops.values > 0).any() else 0.0
         return Choice(radius if problem.detail is None else max(radius, EXTREME_RADIUS))
     counts = problem.fidelity == KULLBACK_LEIBLER
-    model = NoiseModel.fit(tiles, counts) if sigma is None else NoiseModel.white(tiles, sigma)
+    model = NoiseModel.fit(crops, counts) if sigma is None else NoiseModel.white(crops, sigma)
     photons = Photons.of(model, offset) if counts else None
-    if model.level.sigma < LEAST_NOISE * tiles.scale:
+    if model.level.sigma < LEAST_NOISE * crops.scale:
         return Choice(0.0, model.level, photons)
-    start = START * _strength(problem) * math.hypot(*model.level.sigmas) / tiles.scale
+    start = START * _strength(problem) * math.hypot(*model.level.sigmas) / crops.scale
     if photons is not None:
         return Choice(_poisson_radius(problem, model, photons, start, rng), model.level, photons)
-    mosaic = Mosaic(problem, tiles.values)
+    mosaic = Mosaic(problem, crops.values)
     risk = _stein_risk(mosaic, model.simulate(mosaic.trial_shape, rng))
-    return Choice(tiles.scale * _least(risk, start), model.level)
+    return Choice(crops.scale * _least(risk, start), model.level)
 
 
 def tune_adaptive(problem: PointwiseProblem, settings: Settings, sigma: float | None, offset: float | None) -> Choice:
@@ -98,7 +98,7 @@ def _poisson_radius(
     problem: PointwiseProblem, model: NoiseModel, photons: Photons, start: float, rng: np.random.Generator
 ) -> float:
     """`start` is a radius for the squared error. Near the mean light m, this fidelity is that error over 2m."""
-    values, zero, scale = model.tiles
+    values, zero, scale = model.crops
     above_floor = (zero - counting_floor(problem, photons.offset)) / scale
     light = np.maximum(values + per_channel(above_floor, values, np.float32), 0)
     mosaic = Mosaic(problem, light)
@@ -108,8 +108,8 @@ def _poisson_radius(
 
 def _impulse_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
     """A strong α takes fine detail for impulses, so the α that follows from it is put to the same test."""
-    radius = PILOT_RADIUS * _strength(mosaic.problem) * math.sqrt(len(mosaic.tiles))
-    order = rng.permutation(mosaic.tiles[0].size)
+    radius = PILOT_RADIUS * _strength(mosaic.problem) * math.sqrt(len(mosaic.crops))
+    order = rng.permutation(mosaic.crops[0].size)
     for _ in range(2):
         radius = _least(_rehearsal_risk(mosaic, radius, order), radius / IMPULSE_STEP, step=IMPULSE_STEP)
     return radius
@@ -117,11 +117,11 @@ def _impulse_radius(mosaic: Mosaic, rng: np.random.Generator) -> float:
 
 def _rehearsal_risk(mosaic: Mosaic, pilot_radius: float, order: Array) -> Risk:
     """Mend the impulses that one α finds, shuffle them into that `order`, and measure their removal."""
-    tiles = mosaic.tiles
-    pilot = mosaic.restore(tiles, pilot_radius)
-    hit = np.interp(np.nan_to_num(np.abs(tiles - pilot)), IMPULSE, (0, 1)).astype(np.float32)
-    mended = tiles + hit * (pilot - tiles)
-    moved, values = (array.reshape(len(tiles), -1)[:, order].reshape(tiles.shape) for array in (hit, tiles))
+    crops = mosaic.crops
+    pilot = mosaic.restore(crops, pilot_radius)
+    hit = np.interp(np.nan_to_num(np.abs(crops - pilot)), IMPULSE, (0, 1)).astype(np.float32)
+    mended = crops + hit * (pilot - crops)
+    moved, values = (array.reshape(len(crops), -1)[:, order].reshape(crops.shape) for array in (hit, crops))
     damaged = mended + moved * (np.nan_to_num(values) - mended)
 
     def risk(radius: float) -> float:
@@ -136,7 +136,7 @@ def _stein_risk(mosaic: Mosaic, probe: Array) -> Risk:
 
     Taking u from the nudged data makes it exact for that slightly noisier image, however large the nudge.
     """
-    noisy = np.broadcast_to(mosaic.tiles, probe.shape)
+    noisy = np.broadcast_to(mosaic.crops, probe.shape)
     nudged = noisy + NUDGE * probe
 
     def risk(radius: float) -> float:

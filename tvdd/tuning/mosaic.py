@@ -1,4 +1,4 @@
-"""A problem posed on tiles of its image, where trying an α costs little."""
+"""A problem posed on crops of its image, where trying an α costs little."""
 
 import dataclasses
 import math
@@ -14,7 +14,7 @@ from tvdd.model.survey import surveyed
 from tvdd.options import Settings
 from tvdd.solvers.dispatch import solve_pointwise
 from tvdd.tuning.adaptive import IMPULSES, adapted, impulse_draft
-from tvdd.tuning.tiles import long_axes
+from tvdd.tuning.crops import long_axes
 
 # The samples this close to a cut miss their neighbours, and are not scored.
 MARGIN = {1: 32, 2: 2, 3: 1, 4: 1}
@@ -26,21 +26,21 @@ TRIAL = Settings(tol=1e-2, max_iter=1000, workers=1)
 
 @dataclasses.dataclass(frozen=True)
 class Mosaic:
-    """`tiles` are shaped (channel, tile, *space), and are NaN where missing."""
+    """`crops` are shaped (channel, crop, *space), and are NaN where missing."""
 
     problem: PointwiseProblem
-    tiles: Array
+    crops: Array
 
     @property
     def trial_shape(self) -> tuple[int, ...]:
-        """The shape of the tiles, with a small image repeated so that simulated noise averages out."""
-        channels, count, *span = self.tiles.shape
+        """The shape of the crops, with a small image repeated so that simulated noise averages out."""
+        channels, count, *span = self.crops.shape
         return channels, count if count > 1 else min(MOST_COPIES, -(-LEAST_PIXELS // math.prod(span))), *span
 
-    def restore(self, tiles: Array, radius: float) -> Array:
-        """Solve the problem with α = `radius` for other tiles, joined along their longest axis."""
-        axis = int(np.argmax(tiles.shape[2:])) + 1
-        lined_up = np.moveaxis(tiles, 1, axis)
+    def restore(self, crops: Array, radius: float) -> Array:
+        """Solve the problem with α = `radius` for other crops, joined along their longest axis."""
+        axis = int(np.argmax(crops.shape[2:])) + 1
+        lined_up = np.moveaxis(crops, 1, axis)
         samples, survey = surveyed(lined_up.reshape(*lined_up.shape[:axis], -1, *lined_up.shape[axis + 2 :]))
         region = whole(samples.shape)
         trial = dataclasses.replace(self.problem, samples=samples, survey=survey, region=region, alpha=radius)
@@ -55,7 +55,7 @@ class Mosaic:
         margin = MARGIN[long_axes(shape)]
         inner = [
             slice(margin, -margin) if 2 * margin < span < size else slice(None)
-            for span, size in zip(self.tiles.shape[2:], shape, strict=True)
+            for span, size in zip(self.crops.shape[2:], shape, strict=True)
         ]
         products = (first * second)[(..., *inner)]
         return float(np.nansum(products, dtype=float)) / products.size

@@ -14,9 +14,9 @@ import numpy as np
 
 from tvdd.arrays import Array
 from tvdd.model.samples import per_channel
+from tvdd.tuning.crops import Crops, quantile
 from tvdd.tuning.patches import MOST_FLAT, flat_samples, neighbours, noisy_patches
 from tvdd.tuning.spectrum import CALM, Spectrum, noise_spectrum
-from tvdd.tuning.tiles import Tiles, quantile
 
 # Patches that are e^DETAILED times above the line hold detail, and pull on it no further.
 DETAILED = 0.7
@@ -47,26 +47,26 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """The noise in `tiles`, in their units. `shares` are the channels' variances, relative to their mean.
+    """The noise in `crops`, in their units. `shares` are the channels' variances, relative to their mean.
 
     `noisy` marks the samples that have any: those that are not missing, flat or clipped.
     """
 
-    tiles: Tiles
+    crops: Crops
     line: Line
     shares: Array
     spectrum: Spectrum
     noisy: Array
 
     @classmethod
-    def fit(cls, tiles: Tiles, counts: bool = False) -> Self:
+    def fit(cls, crops: Crops, counts: bool = False) -> Self:
         """In `counts`, runs of the lowest value are what little light looks like, and one photon may be the most."""
-        values = tiles.values
+        values = crops.values
         flat = flat_samples(values) & ~(counts & (values == 0))
         noisy = ~flat & (values < (np.inf if counts else 1))
         if (patches := noisy_patches(values, flat, noisy)) is None:
             dim = not counts and _few_photons(values, flat)
-            return cls.fit(tiles, counts=True) if dim else cls.white(tiles, 0.0)
+            return cls.fit(crops, counts=True) if dim else cls.white(crops, 0.0)
         cosines, frequencies, brightness = patches
         # Detail is mostly in the low frequencies, so the high ones count more.
         weights = np.square(frequencies, dtype=np.float32)
@@ -77,14 +77,14 @@ class NoiseModel:
         shares = quantile(roughness / variance, CALM)
         shares = shares / shares.mean() if shares.any() else np.ones(len(shares))
         spectrum = noise_spectrum(cosines / np.sqrt(variance)[:, np.newaxis], frequencies, unit=float(variance.mean()))
-        return cls(tiles, line, shares, spectrum, noisy)
+        return cls(crops, line, shares, spectrum, noisy)
 
     @classmethod
-    def white(cls, tiles: Tiles, sigma: float) -> Self:
+    def white(cls, crops: Crops, sigma: float) -> Self:
         """White noise of one level, which is an intensity."""
-        channels, noisy = len(tiles.values), ~flat_samples(tiles.values) & (tiles.values < 1)
+        channels, noisy = len(crops.values), ~flat_samples(crops.values) & (crops.values < 1)
         spectrum = Spectrum(np.ones((channels, 1)), np.ones(1))
-        return cls(tiles, Line((sigma / tiles.scale) ** 2, 0.0), np.ones(channels), spectrum, noisy)
+        return cls(crops, Line((sigma / crops.scale) ** 2, 0.0), np.ones(channels), spectrum, noisy)
 
     @functools.cached_property
     def variance(self) -> Array:
@@ -93,7 +93,7 @@ class NoiseModel:
         The brightness is halfway between a sample's own and its neighbours'. With few photons, that makes up for
         taking a derivative where a whole photon comes or goes.
         """
-        values = self.tiles.values
+        values = self.crops.values
         around = np.mean([np.where(np.isnan(near), values, near) for near in neighbours(values)], axis=0)
         brightness = np.nansum(values + around, axis=0) / np.maximum(2 * (~np.isnan(values)).sum(axis=0, dtype="f4"), 1)
         return self.line.at(brightness) * self.noisy
@@ -101,12 +101,12 @@ class NoiseModel:
     @functools.cached_property
     def level(self) -> NoiseLevel:
         """In intensities."""
-        power = self.spectrum.on_grid(self.tiles.values.shape[2:]).mean()
-        unit = self.tiles.scale * math.sqrt(self.variance.sum(dtype=float) / max(1, self.noisy.sum()))
+        power = self.spectrum.on_grid(self.crops.values.shape[2:]).mean()
+        unit = self.crops.scale * math.sqrt(self.variance.sum(dtype=float) / max(1, self.noisy.sum()))
         return NoiseLevel(tuple((unit * np.sqrt(power * self.shares)).tolist()), unit * math.sqrt(self.spectrum.white))
 
     def simulate(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-        """More of the same noise. `shape` is that of the tiles, or has copies of an only tile."""
+        """More of the same noise. `shape` is that of the crops, or has copies of an only crop."""
         field = self.spectrum.simulate(shape, rng)
         powers = np.square(field).reshape(len(field), -1).mean(axis=1)
         return field * np.sqrt(self.variance * per_channel(self.shares * powers.mean() / powers, field, field.dtype))

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from tvdd.arrays import Array
-from tvdd.tuning.tiles import cube, long_axes
+from tvdd.tuning.crops import cube, long_axes
 
 # Pixels in a patch, by the number of axes: enough to resolve the spectrum, and few enough to miss the edges.
 PATCH = {1: 64, 2: 16**2, 3: 8**3, 4: 4**4}
@@ -20,35 +20,35 @@ LEAST_NOISY = 0.1
 FILLING = 6
 
 
-def noisy_patches(tiles: Array, flat: Array, noisy: Array) -> tuple[Array, Array, Array] | None:
+def noisy_patches(crops: Array, flat: Array, noisy: Array) -> tuple[Array, Array, Array] | None:
     """The cosines, their frequencies and the brightness of the patches that hold noise throughout, if there are any.
 
     Cosines are shaped (channel, patch, frequency). Samples that are neither `flat` nor `noisy` are missing or clipped.
     """
-    pixels = min(PATCH[long_axes(tiles.shape[2:])], tiles[0].size // ENOUGH_PATCHES)
-    span = cube(tiles.shape[2:], max(LEAST_PATCH, pixels))
+    pixels = min(PATCH[long_axes(crops.shape[2:])], crops[0].size // ENOUGH_PATCHES)
+    span = cube(crops.shape[2:], max(LEAST_PATCH, pixels))
     flats, carriers = (_cut(marks, span).sum(axis=2, dtype=np.float32) for marks in (flat, noisy))
     varied = (carriers > 0) & (flats + carriers >= min(2 * LEAST_PATCH, math.prod(span) / 2))
     chosen = (varied & (flats <= MOST_FLAT * (flats + carriers))).any(axis=0)
-    if tiles[0].size < 2 * LEAST_PATCH or chosen.sum() <= LEAST_NOISY * varied.any(axis=0).sum():
+    if crops[0].size < 2 * LEAST_PATCH or chosen.sum() <= LEAST_NOISY * varied.any(axis=0).sum():
         return None
     basis = functools.reduce(np.kron, map(cosine_matrix, span))
     frequencies = radial([np.arange(side) / side for side in span]).ravel()
     shading = basis[frequencies.argsort(kind="stable")[: min(FILLING, len(basis) // LEAST_PATCH)]]
-    values = _filled(_cut(tiles, span)[:, chosen], shading)
+    values = _filled(_cut(crops, span)[:, chosen], shading)
     brightness = values.mean(axis=2, keepdims=True)
     # Only the noisy samples of a patch carry its power.
     dilution = np.where(varied, carriers / values.shape[2], 1)[:, chosen, np.newaxis]
     return (values - brightness) @ basis.T / np.sqrt(dilution), frequencies, brightness.mean(axis=(0, 2))
 
 
-def neighbours(tiles: Array) -> list[Array]:
-    return [np.roll(tiles, step, axis) for axis in range(2, tiles.ndim) for step in (-1, 1)]
+def neighbours(crops: Array) -> list[Array]:
+    return [np.roll(crops, step, axis) for axis in range(2, crops.ndim) for step in (-1, 1)]
 
 
-def flat_samples(tiles: Array) -> Array:
+def flat_samples(crops: Array) -> Array:
     """Which samples equal all their known neighbours. One alone may be equal by chance."""
-    steps = np.abs(np.subtract(neighbours(tiles), tiles))
+    steps = np.abs(np.subtract(neighbours(crops), crops))
     return ~(steps > 0).any(axis=0) & ((steps == 0).sum(axis=0) > 1)
 
 
@@ -64,11 +64,11 @@ def radial(along_axes: list[Array]) -> Array:
     return np.sqrt(2 * squares / long_axes([len(along) for along in along_axes]))
 
 
-def _cut(tiles: Array, span: tuple[int, ...]) -> Array:
+def _cut(crops: Array, span: tuple[int, ...]) -> Array:
     """Half-overlapping patches, shaped (channel, patch, pixel)."""
-    windows = np.lib.stride_tricks.sliding_window_view(tiles, span, tuple(range(2, tiles.ndim)))
+    windows = np.lib.stride_tricks.sliding_window_view(crops, span, tuple(range(2, crops.ndim)))
     apart = windows[:, :, *(slice(None, None, (side + 1) // 2) for side in span)]
-    return apart.reshape(len(tiles), -1, math.prod(span))
+    return apart.reshape(len(crops), -1, math.prod(span))
 
 
 def _filled(values: Array, shapes: Array) -> Array:

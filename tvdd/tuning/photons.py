@@ -30,7 +30,7 @@ class Photons(NamedTuple):
     @classmethod
     def of(cls, model: NoiseModel, offset: float | None = None) -> Photons:
         """`offset` replaces the brightness at which the model's line meets 0."""
-        (values, zero, scale), (intercept, slope) = model.tiles, model.line
+        (values, zero, scale), (intercept, slope) = model.crops, model.line
         lowest = float(zero.mean())
         if offset is None:
             offset = lowest - scale * (intercept / slope if slope * FARTHEST > abs(intercept) else FARTHEST)
@@ -48,11 +48,11 @@ def counting_floor(problem: PointwiseProblem, offset: float) -> float:
 
 def photon_noise(model: NoiseModel, shape: tuple[int, ...], nudge: float, rng: np.random.Generator) -> Array:
     """More of the noise in counts. Where those are few, the share `nudge` of it takes away whole photons."""
-    tiles = model.tiles
-    brightness = tiles.values + per_channel((tiles.zero - tiles.zero.mean()) / tiles.scale, tiles.values, np.float32)
+    crops = model.crops
+    brightness = crops.values + per_channel((crops.zero - crops.zero.mean()) / crops.scale, crops.values, np.float32)
     variance, level = model.line.at(np.nan_to_num(brightness)) * model.noisy, model.level
     # Smoothing spreads a photon over its neighbours, so only the white part comes in whole ones.
-    photon = Photons.of(model).gain / tiles.scale * (level.white / level.sigma) ** 2
+    photon = Photons.of(model).gain / crops.scale * (level.white / level.sigma) ** 2
     counts = variance.astype(float) * model.spectrum.white / max(photon, 1e-30) ** 2
     odds = np.minimum(nudge**2 * counts, 1)
     taken = rng.random(shape, np.float32) < odds / (1 + odds)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tvdd.arrays import Array
+from tvdd.tuning.crops import quantile
 from tvdd.tuning.patches import cosine_matrix, radial
-from tvdd.tuning.tiles import quantile
 
 # Where bands meet. 1 is the highest frequency along one axis of a picture.
 BAND_EDGES = (0.1, 0.2, 0.33, 0.5, 0.7, 0.95)
@@ -54,7 +54,7 @@ class Spectrum(NamedTuple):
         return np.stack([np.interp(grid, self.frequencies, component) for component in self.power])
 
     def simulate(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-        """A field with this spectrum, shaped (channel, tile, *space)."""
+        """A field with this spectrum, shaped (channel, crop, *space)."""
         axes = tuple(range(2, len(shape)))
         amplitude = np.sqrt(self.on_grid(shape[2:]), dtype=np.float32)[:, np.newaxis]
         white = np.fft.rfftn(rng.standard_normal(shape, np.float32), axes=axes)

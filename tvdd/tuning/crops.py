@@ -1,4 +1,4 @@
-"""A few tiles that stand for an image of any size."""
+"""A few crops that stand for an image of any size."""
 
 import itertools
 import math
@@ -10,20 +10,20 @@ import numpy as np
 from tvdd.arrays import Array, Box, whole
 from tvdd.model.samples import Samples, per_channel
 
-# Pixels in all the tiles of a grey image. Channels share their edges, so n of them get 1/√n of this each.
+# Pixels in all the crops of a grey image. Channels share their edges, so n of them get 1/√n of this each.
 PIXELS = 1 << 16
-# Pixels in a tile, by the number of axes. Many small tiles stand for a picture better than a few large ones.
-TILE = {1: 1 << 12, 2: 32**2, 3: 16**3, 4: 8**4}
-# Constant and missing tiles are passed over, until this many times the wanted number have been read.
+# Pixels in a crop, by the number of axes. Many small crops stand for a picture better than a few large ones.
+CROP = {1: 1 << 12, 2: 32**2, 3: 16**3, 4: 8**4}
+# Constant and missing crops are passed over, until this many times the wanted number have been read.
 PATIENCE = 16
-# From one tile to the next, as shares of each axis. Unrelated irrational numbers never fall into step.
+# From one crop to the next, as shares of each axis. Unrelated irrational numbers never fall into step.
 STRIDES = ((5**0.5 - 1) / 2, 2**0.5 - 1, 3**0.5 - 1, 11**0.5 - 3)
 # Leave out this share of the values at each end. An outlier lies this many times the others' span beyond them.
 TAIL, OUTLYING = 0.02, 10
 
 
-class Tiles(NamedTuple):
-    """`values` are shaped (channel, tile, *space), span about 0..1, and are NaN where missing.
+class Crops(NamedTuple):
+    """`values` are shaped (channel, crop, *space), span about 0..1, and are NaN where missing.
 
     They stand for the intensities ``zero + scale * values``, with a `zero` for each channel.
     """
@@ -33,21 +33,21 @@ class Tiles(NamedTuple):
     scale: float
 
     @classmethod
-    def of(cls, samples: Samples) -> "Tiles":
+    def of(cls, samples: Samples) -> "Crops":
         """Outliers are pulled in to the ends of the other values' range."""
-        stored = sample_tiles(samples)
+        stored = sample_crops(samples)
         low, high = np.transpose([_ordinary_range(channel) for channel in stored])
         span = float((high - low).max()) or 1.0
         shifted = np.clip(stored - per_channel(low, stored, float), 0, per_channel(high - low, stored, float))
         return cls((shifted / span).astype(np.float32), low / samples.unit, span / samples.unit)
 
 
-def sample_tiles(samples: Samples) -> Array:
-    """Stored values shaped (channel, tile, *space), with NaN for missing ones. A small image is its own only tile."""
+def sample_crops(samples: Samples) -> Array:
+    """Stored values shaped (channel, crop, *space), with NaN for missing ones. A small image is its own only crop."""
     pixels = round(PIXELS / math.sqrt(samples.channels))
     if math.prod(samples.shape) <= pixels:
         return _read(samples, whole(samples.shape))[:, np.newaxis]
-    span = cube(samples.shape, TILE[long_axes(samples.shape)])
+    span = cube(samples.shape, CROP[long_axes(samples.shape)])
     wanted = max(1, pixels // math.prod(span))
     read = (_read(samples, box) for box in _spread(samples.shape, span, PATIENCE * wanted))
     varied = list(itertools.islice(filter(_varies, read), wanted))
@@ -86,8 +86,8 @@ def _spread(shape: Sequence[int], span: Sequence[int], most: int) -> Iterator[Bo
         yield tuple(slice(start, start + side) for start, side in zip(corner, span, strict=True))
 
 
-def _varies(tile: Array) -> bool:
-    values = tile.reshape(len(tile), -1)
+def _varies(crop: Array) -> bool:
+    values = crop.reshape(len(crop), -1)
     return bool((np.fmin.reduce(values, axis=1) < np.fmax.reduce(values, axis=1)).any())
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from tvdd.arrays import box_shape
 from tvdd.model.samples import Samples
-from tvdd.tuning.tiles import sample_tiles
+from tvdd.tuning.crops import sample_crops
 
 
 class Endless:
@@ -25,9 +25,9 @@ class Endless:
 @pytest.mark.parametrize(
     "shape", [(10**12,), (2**20, 2**20), (2048, 2048), (512, 512), (9001, 10_007, 9973), (999, 1000, 1001, 997)]
 )
-def test_a_few_tiles_reach_all_over_a_huge_image(shape):
+def test_a_few_crops_reach_all_over_a_huge_image(shape):
     for axis in range(len(shape)):
         image = Endless(shape, axis)
-        quarters, _ = np.histogram(sample_tiles(Samples(image)), bins=4, range=(0, 1))
+        quarters, _ = np.histogram(sample_crops(Samples(image)), bins=4, range=(0, 1))
         assert image.values_read < 100_000
         assert quarters.min() > 0.1 * quarters.sum()
