@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from tvdd.model.linear import LinearProblem
 from tvdd.model.regularizer import Regularizer
-from tvdd.model.samples import from_channels
 from tvdd.options import Options, Origin, Settings, check_number
 from tvdd.resources import usable_cores
 from tvdd.restore.arguments import check_out, check_space, given_alpha
-from tvdd.restore.linear import SECOND_ORDER, check_guessed_units, check_memory, floor_of, linear_settings, restore
+from tvdd.restore.linear import SECOND_ORDER, as_image, check_memory, floor_of, linear_settings, restore
 from tvdd.restore.measurements import Measurements
 from tvdd.restore.stacks import Restoration, SliceAxis, Stack, Take
 from tvdd.result import Result
@@ -96,9 +95,8 @@ def cs_recover(
     operator, data = scan.model(sensitivities, real, settings.workers or usable_cores())
     weight = chosen or RECOVERY.alpha(recovery_alpha(operator, data, sigma), settings)
     problem = LinearProblem(operator, data, weight, Regularizer.of(settings, len(size), SECOND_ORDER), floor=floor)
-    if chosen:
-        check_guessed_units(problem)
-    return restore(problem, settings, lambda image: from_channels(image.astype(precision), not real))
+    arrange = partial(as_image, precision=precision, is_complex=not real)
+    return restore(problem, settings, arrange, judge_alpha=chosen is not None)
 
 
 def _recover_slices(recover: Restoration, given: Measurements, real: bool, options: Mapping[str, Any]) -> Result:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -11,10 +12,9 @@ from tvdd.errors import InputError
 from tvdd.model.linear import LinearProblem
 from tvdd.model.operators.matrix import Matrix, as_linear_operator
 from tvdd.model.regularizer import Regularizer
-from tvdd.model.samples import from_channels
 from tvdd.options import Options, check_number
 from tvdd.restore.arguments import check_out, check_space, loaded
-from tvdd.restore.linear import SECOND_ORDER, check_guessed_units, check_memory, floor_of, linear_settings, restore
+from tvdd.restore.linear import SECOND_ORDER, as_image, check_memory, floor_of, linear_settings, restore
 from tvdd.result import Result
 
 
@@ -74,5 +74,4 @@ def solve(
         Regularizer.of(settings, len(sizes), SECOND_ORDER),
         floor=floor_of(nonnegative, 1, is_complex, settings),
     )
-    check_guessed_units(problem)
-    return restore(problem, settings, lambda image: from_channels(image.astype(precision), is_complex))
+    return restore(problem, settings, partial(as_image, precision=precision, is_complex=is_complex), judge_alpha=True)

@@ -13,6 +13,7 @@ from tvdd.engines.workers import open_workers
 from tvdd.errors import InputError
 from tvdd.model.linear import LinearProblem
 from tvdd.model.linear_flat import FlatFit
+from tvdd.model.samples import from_channels
 from tvdd.options import Settings
 from tvdd.resources import fits, format_size
 from tvdd.restore.linear_passes import Scene, adapted_linear
@@ -50,7 +51,7 @@ def check_units(alpha: float, shape: tuple[int, ...], span: float, dtype: np.dty
     Units(shape, span, dtype, gain**2).check_alpha(alpha, LEAST_ALPHA * span)
 
 
-def check_guessed_units(problem: LinearProblem) -> None:
+def _check_guessed_units(problem: LinearProblem) -> None:
     """The same, where only the first guess at the image tells its range."""
     operator, centred = problem.operator, problem.data - FlatFit.constant(problem).seen
     span = float(np.ptp(operator.first_guess(centred).reshape(operator.channels, -1), axis=1).max())
@@ -69,17 +70,28 @@ def floor_of(nonnegative: bool, channels: int, is_complex: bool, settings: Setti
     return np.zeros(channels)
 
 
+def as_image(channels: Array, precision: np.dtype[Any], is_complex: bool) -> Array:
+    return from_channels(channels.astype(precision), is_complex)
+
+
 def restore(
     problem: LinearProblem,
     settings: Settings,
     arrange: Callable[[Array], Array],
     recipe: Recipe = RECOVERY,
     scene: Scene | None = None,
+    *,
+    judge_alpha: bool = False,
 ) -> Result:
-    """Solve, and give the image the caller's layout and type with `arrange`. The rest is for `adaptive`."""
+    """Solve, and give the image the caller's layout and type with `arrange`.
+
+    `recipe` and `scene` are for `adaptive`. With `judge_alpha`, α is held against the first guess at the image.
+    """
     large = math.prod(problem.operator.shape) >= THREADED_FFT
     with open_workers(settings) as workers, fft.set_workers(workers.threads if large else 1):
         problem.operator.each = workers.locally
+        if judge_alpha:
+            _check_guessed_units(problem)
         if settings.regularizer == "adaptive":
             problem = adapted_linear(problem, recipe, scene, settings, workers)
         result = solve_linear(problem, settings, workers)
