@@ -19,6 +19,7 @@ def cgroups(tmp_path, monkeypatch):
             (tmp_path / name).write_text(f"{text}\n")
         read = resources._text
         monkeypatch.setattr(resources, "CGROUPS", tmp_path)
+        monkeypatch.setattr(resources, "_core_quotas", resources._core_quotas.__wrapped__)
         monkeypatch.setattr(resources, "_text", lambda path: membership if path.parts[1] == "proc" else read(path))
 
     return make

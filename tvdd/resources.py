@@ -1,5 +1,6 @@
 """The cores and the memory that this process may use."""
 
+import functools
 import math
 import os
 import re
@@ -24,10 +25,7 @@ ALWAYS_FITS = 64e6
 def usable_cores() -> int:
     """The cores in the affinity mask, capped by the container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    quotas = [_numbers(group / "cpu.max") for group in _control_groups("")]
-    for group in _control_groups("cpu"):
-        quotas.append(_numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us"))
-    return min([cores, *(math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2)])
+    return min([cores, *_core_quotas()])
 
 
 def available_memory() -> int:
@@ -67,6 +65,15 @@ def format_size(size: float) -> str:
             return f"{size:.3g} {unit}"
         size /= 1000
     return f"{size:.3g} TB"
+
+
+@functools.cache
+def _core_quotas() -> list[int]:
+    """Of this process's cgroups. Reading them takes as long as a small job's round."""
+    quotas = [_numbers(group / "cpu.max") for group in _control_groups("")]
+    for group in _control_groups("cpu"):
+        quotas.append(_numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us"))
+    return [math.ceil(quota[0] / quota[1]) for quota in quotas if len(quota) == 2]
 
 
 def _rooms_in_groups(own_use: int) -> Iterator[int]:

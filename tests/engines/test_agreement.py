@@ -83,6 +83,8 @@ def test_large_arrays_are_never_held_whole(kind, tmp_path):
         out = zarr.create_array(tmp_path / "out.zarr", shape=image.shape, dtype=image.dtype, chunks=(130, 170))
     elif kind == "dask":
         source = dask.array.from_array(image, chunks=(250, 200))
+    # What a first run imports must not count.
+    tvdd.inpaint(source[:64, :64], missing[:64, :64], max_iter=1, work_dir=tmp_path / "state")
     tracemalloc.start()
     try:
         tvdd.inpaint(source, missing, overlap=16, max_iter=16, out=out, memory="4MB", workers=2)

@@ -11,6 +11,7 @@ from PIL import Image
 import tvdd
 from tests.released.cases import GREY, INTERRUPTED_AT, RUNS, interface
 from tvdd.cli import run
+from tvdd.solvers import step_sizes
 
 RELEASE = Path(__file__).parent / "f64df65"
 THEN = json.loads((RELEASE / "interface.json").read_text())
@@ -87,7 +88,8 @@ def test_an_interrupted_run_of_the_release_resumes(name):
     assert not list(Path("state").iterdir())
 
 
-def test_migrated_state_goes_on_from_where_it_was():
+def test_migrated_state_goes_on_from_where_it_was(monkeypatch):
+    monkeypatch.setattr(step_sizes, "TURNING_START", 1.0)  # A fresh run then takes the steps that the release took.
     shutil.copytree(RELEASE / "state" / "extremes", "state")
     resumed, afresh = [], []
     RUNS["extremes"](work_dir="state", callback=resumed.append)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tvdd.arrays import Array, Box, box_shape, crop
+from tvdd.arrays import Array, Box, box_shape, crop, within
 from tvdd.engines.layout import Layout, aligned_zeros
 from tvdd.kernels import grid
 from tvdd.kernels.detail import Detail, measure_detail
@@ -61,17 +61,22 @@ class Block:
         ends = problem.ends
         self.limits = ends if confined else None  # Shaped (channel, 2), in the block's units and precision.
         low, high = (tuple(end) if channels <= UNROLLED_CHANNELS else end.copy() for end in ends.T)
-        active, self._front = flat.walk(flags[0] if problem.fidelity == grid.FIXED or problem.survey.cut else None)
+        sparse, own = problem.fidelity == grid.FIXED or problem.survey.cut, within(owned, window)[0]
+        measured = slice(own.start - problem.reach, own.stop + problem.reach)
+        active, self._front = flat.walk(flags[0] if sparse else None, measured)
         weights = tuple(real(weight) for weight in problem.regularizer.weights)
+        plain = problem.fidelity == grid.SQUARED and problem.survey.complete
         self._grid = grid.Grid(
             fields, flags, spare, active, flat.strides, weights, low, high, real(problem.radius),
-            problem.fidelity, problem.regularizer.isotropic,
+            problem.fidelity, problem.regularizer.isotropic, plain,
         )  # fmt: skip
         second_order = problem.regularizer.second_order
         self._beta = None if second_order is None else real(second_order * problem.radius)
 
     def advance(self, steps: Array) -> None:
         """Each step spoils one more sample at the window's inner sides."""
+        if not len(steps):
+            return
         # A dual field must be 0 where a line ends: in the flat layout, the next line's start reads it there.
         for axis in range(1, len(self.window)):
             if self.window[axis].stop < self.problem.region[axis].stop:

@@ -48,11 +48,15 @@ class Layout:
         rows = flat[:, self._margin :][:, : self._shape[0] * self._row].reshape(len(flat), self._shape[0], -1)
         return rows[..., : math.prod(self._shape[1:])].reshape(len(flat), *self._shape)
 
-    def walk(self, flags: Array | None) -> tuple[Array, Wavefront]:
-        """The columns of the lanes to work on, and their order. With `flags`, only those at the ends of links."""
+    def walk(self, flags: Array | None, rows: slice) -> tuple[Array, Wavefront]:
+        """The columns of the lanes to work on, and their order. With `flags`, only those at the ends of links.
+
+        `rows` are those of the first axis that have to come out right.
+        """
         active = np.ones(self._lanes, bool) if flags is None else self._near_links(flags)
         rank = np.concatenate([[0], np.cumsum(active)])
-        return self._margin + LANES * np.flatnonzero(active), Wavefront(rank, *self._tiling)
+        needed = rows.start * self._row // LANES, _lanes(rows.stop * self._row)
+        return self._margin + LANES * np.flatnonzero(active), Wavefront(rank, *self._tiling, needed, _lanes(self._row))
 
     def _near_links(self, flags: Array) -> Array:
         links = flags[self._margin :][: self._lanes * LANES] & np.uint8(LINKS)
@@ -71,7 +75,8 @@ class Layout:
 def aligned_zeros(rows: int, columns: int, dtype: np.dtype[Any]) -> Array:
     """A matrix that starts on a cache line."""
     size = rows * columns * dtype.itemsize
-    memory = np.zeros(size + CACHE_LINE, np.uint8)
+    # Untouched pages that are read before they are written would be faulted in twice.
+    memory = np.full(size + CACHE_LINE, 0, np.uint8)
     return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(rows, columns)
 
 

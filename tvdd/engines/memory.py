@@ -96,7 +96,10 @@ class MemoryEngine(Engine):
         samples = self.problem.samples
         target = np.empty(samples.array.shape, samples.result_type) if out is None else out
         write = functools.partial(write_piece, self.problem, functools.partial(self.gather, "image"), target)
-        self._each(write, samples.pieces(whole(samples.shape), PIECE, stored_in=target), "writing")
+        # Pieces within one stripe need no joining, but only a new array may be cut anywhere.
+        by_stripe = out is None and self.problem.region == whole(samples.shape)
+        boxes = self.plan.split.stripes if by_stripe else [whole(samples.shape)]
+        self._each(write, [piece for box in boxes for piece in samples.pieces(box, PIECE, target)], "writing")
         return target
 
     def _then_swap(self, work: Callable[[Block], Any]) -> list[Any]:

@@ -48,6 +48,7 @@ class Grid(NamedTuple):
     alpha: float
     fidelity: int
     isotropic: bool
+    plain: bool  # The fidelity is SQUARED and no value is missing, which the kernels have shorter formulas for.
 
 
 def field_counts(axes: int, second_order: bool, adaptive: bool) -> tuple[int, int]:
@@ -132,10 +133,15 @@ def confine(value: Lanes, limits: Array | None, channel: int) -> Lanes:
 
 
 @inlined
+def rise(grid: Grid, field: int, channel: int, axis: int, at: int) -> Lanes:
+    """The next sample less this one. It means nothing where the link is missing."""
+    return read(grid, field, channel, at + grid.strides[axis]) - read(grid, field, channel, at)
+
+
+@inlined
 def forward(grid: Grid, field: int, channel: int, axis: int, at: int) -> Lanes:
-    """The forward difference. It means nothing where the link is missing."""
-    ahead = read(grid, field, channel, at + grid.strides[axis])
-    return grid.weights[axis] * (ahead - read(grid, field, channel, at))
+    """The forward difference."""
+    return grid.weights[axis] * rise(grid, field, channel, axis, at)
 
 
 @inlined

@@ -21,11 +21,11 @@ from tvdd.kernels.grid import (
     LEADING,
     SQUARED,
     Grid,
+    backward,
     ball_field,
     confine,
     curvature_field,
     divergence,
-    first_order,
     flagged,
     held,
     hold,
@@ -33,6 +33,7 @@ from tvdd.kernels.grid import (
     leading_slope_field,
     only,
     read,
+    rise,
     slope_field,
     slope_force,
     symmetrised_gradient,
@@ -86,6 +87,19 @@ def _descend(grid: Grid, at: int, step: Step, limits: Array | None) -> None:
 
 
 @inlined
+def _descend_plain(grid: Grid, at: int, step: Step) -> None:
+    """`_descend` where ũ − u = (g − u + div p)·τ / (1 + τ), in half the operations."""
+    share = like(grid.fields, step.tau) * step.shrink
+    for channel in range(len(grid.low)):
+        old = read(grid, IMAGE, channel, at)
+        force = read(grid, DATA, channel, at) - old
+        for axis in range(len(grid.strides)):
+            force += backward(grid, DUAL + axis, channel, axis, at)
+        write(grid, LEADING, channel, at, old + (1 + step.theta) * share * force)
+        write(grid, IMAGE, channel, at, old + (1 + step.overshoot) * share * force)
+
+
+@inlined
 def _descend_slope(grid: Grid, at: int, step: Step) -> None:
     for channel in range(len(grid.low)):
         for axis in range(len(grid.strides)):
@@ -108,11 +122,11 @@ def _push(grid: Grid, at: int, step: Step) -> None:
 @inlined
 def _project(grid: Grid, first: int, stop: int, at: int, squares: Lanes, radius: float, step: Step) -> None:
     """Relax a range of dual fields towards the vector held for them, of that squared length, brought into a ball."""
-    scale = radius * rsqrt(maximum(squares, radius * radius))
+    scale = (1 + step.overshoot) * radius * rsqrt(maximum(squares, radius * radius))
     for field in range(first, stop):
         for channel in range(len(grid.low)):
-            to = scale * held(grid, field, channel)
-            write(grid, field, channel, at, to + step.overshoot * (to - read(grid, field, channel, at)))
+            behind = step.overshoot * read(grid, field, channel, at)
+            write(grid, field, channel, at, scale * held(grid, field, channel) - behind)
 
 
 @inlined
@@ -122,8 +136,11 @@ def _ascend(grid: Grid, first: int, stop: int, at: int, step: Step, beta: float 
     for axis in range(first, stop):
         linked = flagged(grid, 1 << axis, at)
         for channel in range(len(grid.low)):
-            difference = first_order(grid, LEADING, leading_slope_field(grid, 0), channel, axis, at, beta)
-            component = only(linked, read(grid, DUAL + axis, channel, at) + step.sigma * difference)
+            component = read(grid, DUAL + axis, channel, at)
+            component += step.sigma * grid.weights[axis] * rise(grid, LEADING, channel, axis, at)
+            if beta is not None:
+                component -= step.sigma * read(grid, leading_slope_field(grid, axis), channel, at)
+            component = only(linked, component)
             hold(grid, DUAL + axis, channel, component)
             squares += component * component
     _project(grid, DUAL + first, DUAL + stop, at, squares, grid.alpha, step)
@@ -158,27 +175,66 @@ def _ascend_curvature(grid: Grid, at: int, step: Step, beta: float) -> None:
     _project(grid, curvature_field(grid, 0, 0), curvature_field(grid, len(grid.strides), 0), at, squares, beta, step)
 
 
+@inlined
+def _primal_step(grid: Grid, columns: Array, step: Step, beta: float | None, limits: Array | None) -> None:
+    if beta is not None and step.tau == 0:
+        for at in columns:
+            _push(grid, at, step)
+        return
+    if limits is None and grid.plain:
+        for at in columns:
+            _descend_plain(grid, at, step)
+    else:
+        for at in columns:
+            _descend(grid, at, step, limits)
+    if beta is not None:
+        for at in columns:
+            _descend_slope(grid, at, step)
+
+
+@inlined
+def _dual_step(grid: Grid, columns: Array, step: Step, beta: float | None, metric: Metric | None) -> None:
+    if metric is not None:
+        for at in columns:
+            _ascend_adaptive(grid, metric, at, step)
+    elif grid.isotropic:
+        for at in columns:
+            _ascend(grid, 0, len(grid.strides), at, step, beta)
+    else:
+        for at in columns:
+            for axis in range(len(grid.strides)):
+                _ascend(grid, axis, axis + 1, at, step, beta)
+    if beta is not None:
+        for at in columns:
+            _ascend_curvature(grid, at, step, beta)
+
+
 class Wavefront(NamedTuple):
     """The order in which a block is walked, so that it is read from memory once for all the steps of a round.
 
     The lanes are taken as rows of `pitch`, which no stride exceeds, and each half-step follows one row behind the
     last. Long rows are cut into tiles of `width`. Each half-step then also keeps `skew` to the left of the last,
     which no stride within a row exceeds. `rank[i]` is how many of the first i lanes are active.
+
+    Only the lanes in `needed` have to come out right, so a step covers `spread` more each way for each step to go.
     """
 
     rank: Array
     pitch: int
     width: int
     skew: int
+    needed: tuple[int, int]
+    spread: int
 
 
 @inlined
-def _behind(front: Wavefront, line: int, left: int, lag: int) -> slice:
-    """Which of the active lanes are in the tile's row that is `lag` behind."""
+def _behind(front: Wavefront, line: int, left: int, lag: int, to_go: int) -> slice:
+    """Which of the active lanes are in the tile's row that is `lag` behind, and matter with that many steps to go."""
     start, left = (line - lag) * front.pitch, left - lag * front.skew
     first, stop = start + max(left, 0), start + min(left + front.width, front.pitch)
-    last = len(front.rank) - 1
-    return slice(front.rank[min(max(first, 0), last)], front.rank[min(max(stop, 0), last)])
+    low = max(front.needed[0] - to_go * front.spread, 0)
+    high = min(front.needed[1] + to_go * front.spread, len(front.rank) - 1)
+    return slice(front.rank[min(max(first, low), high)], front.rank[min(max(stop, low), high)])
 
 
 @kernel
@@ -194,21 +250,6 @@ def advance(
         for line in range(len(front.rank) // front.pitch + 1 + len(steps)):
             for k in range(len(steps)):
                 step = Step(steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3], steps[k, 4], steps[k, 5], steps[k, 6])
-                for at in grid.active[_behind(front, line, left, k)]:
-                    if beta is None:
-                        _descend(grid, at, step, limits)
-                    elif step.tau > 0:
-                        _descend(grid, at, step, limits)
-                        _descend_slope(grid, at, step)
-                    else:
-                        _push(grid, at, step)
-                for at in grid.active[_behind(front, line, left, k + 1)]:
-                    if metric is not None:
-                        _ascend_adaptive(grid, metric, at, step)
-                    elif grid.isotropic:
-                        _ascend(grid, 0, len(grid.strides), at, step, beta)
-                    else:
-                        for axis in range(len(grid.strides)):
-                            _ascend(grid, axis, axis + 1, at, step, beta)
-                    if beta is not None:
-                        _ascend_curvature(grid, at, step, beta)
+                to_go = len(steps) - k
+                _primal_step(grid, grid.active[_behind(front, line, left, k, to_go)], step, beta, limits)
+                _dual_step(grid, grid.active[_behind(front, line, left, k + 1, to_go)], step, beta, metric)

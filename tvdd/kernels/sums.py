@@ -28,6 +28,7 @@ from tvdd.kernels.grid import (
     first_order,
     flagged,
     is_known,
+    only,
     read,
     slope_field,
     slope_force,
@@ -93,7 +94,7 @@ def _lengths(
     for channel in range(len(grid.low)):
         for axis in range(first, stop):
             difference = first_order(grid, IMAGE, slope_field(grid, 0), channel, axis, at, beta)
-            squares += where(flagged(grid, 1 << axis, at), difference * difference, 0)
+            squares += only(flagged(grid, 1 << axis, at), difference * difference)
             dual = _dual(grid, channel, axis, at, certify)
             dual_squares += dual * dual
     return sqrt(squares), dual_squares
@@ -133,6 +134,29 @@ def roughness(
     return length, dual_squares, residual
 
 
+@inlined
+def _exact_divergence(grid: Grid, channel: int, at: int, out: Array, certify: float | None) -> Lanes:
+    """In the precision of `out`."""
+    total = like(out, 0)
+    for axis in range(len(grid.strides)):
+        behind = _dual(grid, channel, axis, at - grid.strides[axis], certify)
+        total += grid.weights[axis] * (like(out, _dual(grid, channel, axis, at, certify)) - behind)
+    return total
+
+
+@inlined
+def _best(
+    grid: Grid, channel: int, value: Lanes, datum: Lanes, d: Lanes, out: Array, beta: float | None, limits: Array | None
+) -> Lanes:
+    """The allowed u at which a sample's term of the bound is least."""
+    low, high = like(grid.fields, grid.low[channel]), like(grid.fields, grid.high[channel])
+    if beta is not None:
+        low, high = value - (high - low) / 2, value + (high - low) / 2
+    edge = where(d > 0, like(out, high), low)
+    best = where(is_known(datum), cheapest(grid.fidelity, like(out, datum), d, edge, low, high), edge)
+    return confine(best, limits, channel)
+
+
 @kernel
 def measure(
     grid: Grid, beta: float | None, metric: Metric | None, limits: Array | None, out: Array, certify: float | None
@@ -142,42 +166,38 @@ def measure(
     `beta`, `metric` and `limits` are as in `steps.advance`. TGV's dual is feasible only if p = −div q exactly, so with
     `certify` (any number) that field stands in for p.
     """
-    fidelity = tv = bound = pairing = exposure = steepness = residual = like(out, 0)
-    largest = like(grid.fields, 0)
+    fidelity = tv = bound = pairing = residual = like(out, 0)
+    exposure = steepness = largest = like(grid.fields, 0)  # A few digits of these two sums will do.
     for at in grid.active:
         owned = flagged(grid, OWNED, at)
         length, dual_squares, force = roughness(grid, at, beta, metric, certify)
+        length, dual_squares = only(owned, length), only(owned, dual_squares)
         if metric is not None:
-            corner_cost = where(owned, metric.corner / grid.alpha * dual_squares, 0)
+            corner_cost = metric.corner / grid.alpha * dual_squares
             bound, pairing = bound - corner_cost, pairing - corner_cost
         if beta is not None:
-            residual += where(owned, force, 0)
-        tv += where(owned, length, 0)
-        largest = maximum(largest, where(owned, dual_squares, 0))
+            residual += only(owned, force)
+        tv += length
+        largest = maximum(largest, dual_squares)
         for channel in range(len(grid.low)):
-            d = like(out, 0)
-            for axis in range(len(grid.strides)):
-                behind = _dual(grid, channel, axis, at - grid.strides[axis], certify)
-                d += grid.weights[axis] * (like(out, _dual(grid, channel, axis, at, certify)) - behind)
-            value, datum = read(grid, IMAGE, channel, at), read(grid, DATA, channel, at)
-            known, low, high = (
-                is_known(datum),
-                like(grid.fields, grid.low[channel]),
-                like(grid.fields, grid.high[channel]),
-            )
-            if beta is not None:
-                low, high = value - (high - low) / 2, value + (high - low) / 2
-            edge = where(d > 0, like(out, high), low)
-            best = where(known, cheapest(grid.fidelity, like(out, datum), d, edge, low, high), edge)
-            best = confine(best, limits, channel)
-            least = where(known, penalty(grid.fidelity, best, datum), 0) - 2 * best * d
-            fidelity += where(owned & known, penalty(grid.fidelity, like(out, value), datum), 0)
-            bound += where(owned, least, 0)
-            pairing -= where(owned, 2 * value * d, 0)
-            exposure += where(owned, absolute(best * d), 0)
-            if metric is not None:  # Huber's function has no kink, so rounding u only counts as far as p feels it.
-                steepness += where(owned, absolute(value * d) / grid.alpha, 0)
+            d = only(owned, _exact_divergence(grid, channel, at, out, certify))
+            value, datum = only(owned, read(grid, IMAGE, channel, at)), only(owned, read(grid, DATA, channel, at))
+            rough_d = like(grid.fields, d)
+            if limits is None and grid.plain:
+                misfit = like(out, value) - datum
+                fidelity += misfit * misfit
+                bound -= d * (2 * like(out, datum) + d)
+                exposure += absolute((datum + rough_d) * rough_d)
             else:
-                steepness += where(owned & (length > 0), absolute(value), 0)
-    for index, total in enumerate((fidelity, tv, bound, pairing, exposure, steepness, residual, like(out, largest))):
+                known, best = is_known(datum), _best(grid, channel, value, datum, d, out, beta, limits)
+                fidelity += only(owned & known, penalty(grid.fidelity, like(out, value), datum))
+                bound += only(owned & known, penalty(grid.fidelity, best, datum)) - 2 * best * d
+                exposure += absolute(like(grid.fields, best) * rough_d)
+            pairing -= 2 * value * d
+            if metric is not None:  # Huber's function has no kink, so rounding u only counts as far as p feels it.
+                steepness += absolute(value * rough_d) / grid.alpha
+            else:
+                steepness += where(length > 0, absolute(value), 0)
+    totals = fidelity, tv, bound, pairing, like(out, exposure), like(out, steepness), residual, like(out, largest)
+    for index, total in enumerate(totals):
         store(out, index, 0, total)

@@ -2,6 +2,7 @@
 
 import bisect
 import dataclasses
+import math
 import time
 from typing import Any
 
@@ -11,6 +12,8 @@ from tvdd.result import Record, Result, Status
 
 # The gap has stopped falling if twice the iterations leave more than this share of it.
 STAGNATION = 0.8
+# A forecast aims at this share of `tol`, since falling just short costs another round.
+AIM = 0.93
 
 
 class Monitor:
@@ -43,6 +46,18 @@ class Monitor:
     def stagnant(self) -> bool:
         halfway = bisect.bisect_right(self.history, self.iteration / 2, key=lambda record: record.iteration) - 1
         return self.excess > STAGNATION * self._least_excess[halfway]
+
+    def forecast(self) -> float:
+        """The steps that will bring the gap within `tol`, if it goes on falling as a power of their number."""
+        if len(self.history) < 3:
+            return math.inf
+        earlier, last = self.history[-2:]
+        if not (earlier.gap and last.gap and earlier.gap > last.gap > self.tol > 0):
+            return math.inf
+        rounds = math.log(last.gap / (AIM * self.tol)) / math.log(earlier.gap / last.gap)
+        if rounds > 2:  # Too far to tell.
+            return math.inf
+        return math.ceil(last.iteration * ((last.iteration / earlier.iteration) ** rounds - 1))
 
     def accepts(self, energy: Energy) -> bool:
         """Whether an energy is within `tol` of the bound."""

@@ -19,8 +19,9 @@ from tvdd.solvers.excursions import Excursions
 
 # Over-relaxation by 1.9 saves a third to a half of the steps.
 OVERSHOOT = 0.9
-# With a strongly convex fidelity τ falls from 1 like 1 / (ACCELERATION·n).
-ACCELERATION = 0.4
+# With a strongly convex fidelity τ falls like 1 / (ACCELERATION·n). Faster suits photographs, but leaves plateaus
+# ringing. It starts at 1, or lower where p has two axes to turn in, which saves a few steps there and costs elsewhere.
+ACCELERATION, TURNING_START = 0.4, 0.3
 # Otherwise τ starts at this over α, and is moved to keep the gap's two parts near that ratio.
 FIRST_STEP = 0.007
 BALANCE, BALANCE_SLACK = 3.0, 1.5
@@ -55,12 +56,15 @@ class StepSizes:
     def __init__(self, problem: PointwiseProblem, tol: float) -> None:
         self._problem, self._tol = problem, tol
         second_order = problem.regularizer.second_order is not None
-        self._accelerated = problem.strongly_convex and not second_order
+        self.accelerated = problem.strongly_convex and not second_order
         self._repairable = problem.certified and second_order and problem.detail is None
         self._least = _least_step(problem)
         self._most = math.inf if problem.detail is None else max(self._least, LARGEST_STEP / problem.radius)
-        self.tau = 1.0 if self._accelerated else max(self._least, _first_step(problem))
-        if self._accelerated and isinstance(regularizer := problem.regularizer, Adaptive):
+        self.tau = max(self._least, _first_step(problem))
+        if self.accelerated:
+            turning = problem.regularizer.isotropic and sum(size > 1 for size in box_shape(problem.region)) > 1
+            self.tau = max(self._least, TURNING_START) if turning else 1.0
+        if self.accelerated and isinstance(regularizer := problem.regularizer, Adaptive):
             # Huber's corner makes the dual strongly convex too, and then one constant τ is best.
             self._least = max(self._least, math.sqrt(regularizer.corner / problem.alpha / regularizer.squared_norm))
             self.tau = max(CORNER_START, self._least)
@@ -79,14 +83,14 @@ class StepSizes:
             return _repairs(self._problem, count)
         taus = [self.tau]
         for _ in range(count):
-            if self._accelerated and self.tau > self._least:
+            if self.accelerated and self.tau > self._least:
                 self.tau /= math.sqrt(1 + 2 * ACCELERATION * self.tau)
             taus.append(self.tau)
         return _steps(self._problem, np.array(taus))
 
     def adapt(self, assessment: Assessment, before: int, after: int, within_tol: bool) -> None:
         """Take account of the round from step `before` to step `after`."""
-        if not self._accelerated and not self.repairing:
+        if not self.accelerated and not self.repairing:
             self._rebalance(assessment, before, after, within_tol)
         sums = assessment.sums
         energy = sums.fidelity + 2 * self._problem.radius * sums.tv
@@ -163,6 +167,8 @@ def _dual_steps(problem: PointwiseProblem, tau: Any, slope_tau: Any) -> tuple[An
 
 def _rows(problem: PointwiseProblem, *columns: Array | float) -> Array:
     """From the fields of `Step`. The last step is not over-relaxed, to leave the dual feasible."""
-    steps = np.stack(np.broadcast_arrays(*columns), axis=1).astype(problem.dtype)
+    steps = np.empty((*np.broadcast(*columns).shape, len(columns)), problem.dtype)
+    for index, column in enumerate(columns):
+        steps[:, index] = column
     steps[-1:, Step._fields.index("overshoot")] = 0
     return steps
