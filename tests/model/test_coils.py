@@ -4,6 +4,7 @@ import pytest
 import tvdd
 from tests import oracle, scans
 from tests.images import psnr
+from tvdd.model.operators.virtual_coils import VirtualCoils
 from tvdd.model.sensitivities import estimate_maps, estimate_maps_along
 
 
@@ -35,3 +36,11 @@ def test_coils_unfold_what_is_not_measured():
     result = tvdd.cs_recover(1e9 * kspace * lines, maps="auto")
     assert result.converged
     assert psnr(np.abs(result.image) / 1e9, image) > 38
+
+
+def test_virtual_coils_drop_copies_but_not_a_weak_coil_that_is_alone_somewhere():
+    left = np.arange(40) < 38
+    maps = np.stack([left, 1j * left, -left.astype(float), 0.1 * ~left]).astype(complex)
+    virtual = VirtualCoils.strongest(maps)
+    assert len(virtual.maps) == 2
+    np.testing.assert_allclose(np.linalg.norm(virtual.maps, axis=0), np.linalg.norm(maps, axis=0))

@@ -57,6 +57,17 @@ def test_adjoint_normal_and_norm(name, shape):
     assert operator.normal(image.astype(np.float32)).dtype == np.float32
 
 
+@pytest.mark.parametrize("name", OPERATORS)
+@seeded
+@given(shapes)
+def test_a_lift_comes_with_its_true_adjoint(name, shape):
+    operator = OPERATORS[name](shape)
+    image = np.random.default_rng(1).standard_normal((operator.channels, *operator.shape))
+    data, force = operator.lift(image)
+    np.testing.assert_allclose(force, operator.adjoint(data), atol=1e-6 * np.abs(force).max())
+    assert np.vdot(force, image) > 0
+
+
 @seeded
 @given(shapes)
 def test_gradient_and_divergence(shape):

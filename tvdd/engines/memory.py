@@ -19,7 +19,7 @@ from tvdd.options import Settings
 # By the number of axes. A wider overlap measures less often, but repeats more work.
 OVERLAP = {1: 64, 2: 32, 3: 16, 4: 8}
 # A stripe with fewer values than this gains less from a thread than it costs to hand over.
-LEAST_VALUES = 1 << 16
+LEAST_VALUES = 1 << 15
 # One with more takes so long over a round that Ctrl-C would have to wait.
 MOST_VALUES = 1 << 23
 

@@ -15,7 +15,7 @@ from tvdd.arrays import Array
 def inner(first: Array, second: Array) -> float:
     """Re⟨x, y⟩, summed in double precision."""
     if first.dtype.kind == "c" and second.dtype.kind == "c":
-        return inner(first.real, second.real) + inner(first.imag, second.imag)
+        first, second = (np.ascontiguousarray(values).view(values.real.dtype) for values in (first, second))
     return float(np.einsum("i,i->", first.real.ravel(), second.real.ravel(), dtype=float))
 
 

@@ -85,8 +85,7 @@ def slack_of(problem: LinearProblem, image: Array, mismatch: Array, tau: float) 
 
 def _conjugate(problem: LinearProblem, mismatch: Array, last: _Direction | None) -> _Direction:
     """The direction for that mismatch, less the part that would undo the last one."""
-    change = problem.operator.lift(mismatch)
-    new = _Direction(mismatch, change, problem.operator.adjoint(change))
+    new = _Direction(mismatch, *problem.operator.lift(mismatch))
     if last is None or (overlap := inner(mismatch, last.force)) >= 0:
         return new
     share = -overlap / inner(last.mismatch, last.force)

@@ -19,6 +19,13 @@ class Constant(NamedTuple):
     seen: Array
 
 
+class Lift(NamedTuple):
+    """Some y, and T*y."""
+
+    data: Array
+    force: Array
+
+
 class Operator(ABC):
     """A linear map from images to data, with ‖T‖ ≤ `norm`.
 
@@ -49,9 +56,10 @@ class Operator(ABC):
         """How much T typically stretches what it sees. It is far below `norm` where some data crowd together."""
         return self.norm
 
-    def lift(self, image: Array) -> Array:
-        """Data y whose T*y is nearly this image, as far as T sees it."""
-        return self.forward(image) / self.norm**2
+    def lift(self, image: Array) -> Lift:
+        """Data y whose T*y is nearly this image, as far as T sees it. It is linear, and ⟨T*y, image⟩ ≥ 0."""
+        data = self.forward(image) / self.norm**2
+        return Lift(data, self.adjoint(data))
 
     def first_guess(self, data: Array) -> Array:
         """Where the default method starts."""

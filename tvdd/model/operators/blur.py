@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from tvdd.arrays import Array, Box, crop, whole
-from tvdd.model.operators.base import Operator
+from tvdd.model.operators.base import Lift, Operator
 from tvdd.options import Boundary
 
 # `lift` makes up for the frequencies' loss of power down to this share. From 0.01 to 0.1 the bounds are alike.
@@ -41,10 +41,11 @@ class Blur(Operator):
     def adjoint(self, data: Array) -> Array:
         return self.gathered(self.transform(data))
 
-    def lift(self, image: Array) -> Array:
+    def lift(self, image: Array) -> Lift:
         spectrum = self.blurred(image) if self.grid == self.seen else self.transform(self.forward(image))
         spectrum *= (1 / (self.power + WEAK * self.norm**2)).astype(image.dtype)
-        return crop(self.invert(spectrum), whole(self.seen))
+        data = crop(self.invert(spectrum), whole(self.seen))
+        return Lift(data, self.adjoint(data))
 
     def first_guess(self, data: Array) -> Array:
         borders = [(side.start, size - side.stop) for side, size in zip(self.view, self.shape, strict=True)]

@@ -10,11 +10,16 @@ import numpy as np
 from scipy import fft
 
 from tvdd.arrays import Array
-from tvdd.model.operators.base import Operator
+from tvdd.model.operators.base import Lift, Operator
+from tvdd.model.operators.virtual_coils import VirtualCoils
 from tvdd.model.samples import from_channels, to_channels
 
 # The coils are what the threads share out, so each transform keeps to one.
 IN_PLACE: dict[str, Any] = {"overwrite_x": True, "workers": 1}
+# A sample's neighbours are within this many cells, which is about how far a coil's map spreads a frequency.
+NEAR = 2
+# A lift takes a virtual coil to be stronger by this share of all, so that the weak ones do not need large data.
+WEAK = 0.1
 
 
 class CoilArray(Operator):
@@ -23,7 +28,7 @@ class CoilArray(Operator):
     def __init__(self, maps: Array, real: bool) -> None:
         self.shape, self.channels = maps.shape[1:], 1 if real else 2
         self.norm = math.sqrt(float((maps.real**2 + maps.imag**2).sum(axis=0).max()))
-        self._coils, self._maps, self._conjugates = list(range(len(maps))), maps, maps.conj()
+        self._maps, self._conjugates = maps, maps.conj()
 
     @property
     def evenness(self) -> float:
@@ -39,13 +44,35 @@ class CoilArray(Operator):
     def _spread(self, samples: Array) -> Array:
         """The adjoint of `_sample`."""
 
+    @abstractmethod
+    def _crowding_of(self, shares: Array) -> Array:
+        """A diagonal near TT*, for virtual coils with those shares of the strength. It broadcasts with their data."""
+
     def forward(self, image: Array) -> Array:
         values = from_channels(image, self.channels == 2)
-        return np.stack(self.each(lambda coil: self._sample(self._seen_by(coil, values)), self._coils))
+        return np.stack(self.each(lambda coil: self._sample(_seen_by(coil, values)), list(self._maps)))
 
     def adjoint(self, data: Array) -> Array:
         data = np.ascontiguousarray(data, np.result_type(data, np.complex64))
-        return self._combined(lambda coil: self._spread(data[coil]))
+        return self._combined(lambda coil: self._spread(data[coil]), self._conjugates)
+
+    def lift(self, image: Array) -> Lift:
+        """Through the strongest virtual coils alone, which saves transforms. T*y is exact all the same."""
+        (coils, weights), values = self._lifting, from_channels(image, self.channels == 2)
+        data = np.empty(weights.shape, np.result_type(values, np.complex64))
+
+        def lifted(coil: int) -> Array:
+            samples = self._sample(_seen_by(coils.maps[coil], values))
+            return self._spread(np.multiply(samples, weights[coil], out=data[coil]))
+
+        force = self._combined(lifted, coils.conjugates)
+        return Lift(coils.unmixed(data), force)
+
+    @functools.cached_property
+    def _lifting(self) -> tuple[VirtualCoils, Array]:
+        coils = VirtualCoils.strongest(self._maps)
+        weights = (1 / self._crowding_of(coils.shares)).astype(np.float32)
+        return coils, np.broadcast_to(weights, (len(coils.maps), weights.shape[-1]))
 
     @functools.cached_property
     def _of_ones(self) -> list[Array]:
@@ -53,16 +80,14 @@ class CoilArray(Operator):
         seen = self.forward(self.constant(np.eye(self.channels)[0]))
         return [seen, 1j * seen][: self.channels]
 
-    def _seen_by(self, coil: int, values: Array) -> Array:
-        return np.multiply(self._maps[coil], values, dtype=np.result_type(values, np.complex64), order="C")
-
-    def _combined(self, image_of: Callable[[int], Array]) -> Array:
+    def _combined(self, image_of: Callable[[int], Array], conjugates: Array) -> Array:
         def weighted(coil: int) -> Array:
             image = image_of(coil)
-            image *= self._conjugates[coil]
+            image *= conjugates[coil]
             return image
 
-        return to_channels(functools.reduce(np.ndarray.__iadd__, self.each(weighted, self._coils)))[: self.channels]
+        images = self.each(weighted, list(range(len(conjugates))))
+        return to_channels(functools.reduce(np.ndarray.__iadd__, images))[: self.channels]
 
 
 class Coils(CoilArray):
@@ -83,12 +108,24 @@ class Coils(CoilArray):
         kspace.ravel()[self._measured] = samples
         return fft.ifftn(kspace, norm="ortho", **IN_PLACE)
 
+    def _crowding_of(self, shares: Array) -> Array:
+        """A lone sample has just its coil's share. Among many neighbours, all coils see the same, and TT* is 1."""
+        density = self._mask.real
+        for axis in range(density.ndim):
+            density = np.mean([np.roll(density, shift, axis) for shift in range(-NEAR, NEAR + 1)], axis=0)
+        crowded = density.ravel()[self._measured] ** 2
+        return self.norm**2 * (WEAK + crowded + np.outer(shares, 1 - crowded))
+
     def normal(self, image: Array) -> Array:
         values = from_channels(image, self.channels == 2)
 
         def alias(coil: int) -> Array:
-            kspace = fft.fftn(self._seen_by(coil, values), axes=self._sampled_axes, **IN_PLACE)
+            kspace = fft.fftn(_seen_by(self._maps[coil], values), axes=self._sampled_axes, **IN_PLACE)
             kspace *= self._mask
             return fft.ifftn(kspace, axes=self._sampled_axes, **IN_PLACE)
 
-        return self._combined(alias)
+        return self._combined(alias, self._conjugates)
+
+
+def _seen_by(sensitivity: Array, values: Array) -> Array:
+    return np.multiply(sensitivity, values, dtype=np.result_type(values, np.complex64), order="C")

@@ -32,8 +32,8 @@ class Trajectory(CoilArray):
         """Its square counts the samples in each cell of the grid that has any."""
         return self._strongest / math.sqrt(float(np.mean(1 / self._transform.density)))
 
-    def lift(self, image: Array) -> Array:
-        return self.forward(image) / self.crowding
+    def _crowding_of(self, shares: Array) -> Array:
+        return self.crowding
 
     def first_guess(self, data: Array) -> Array:
         """The gridding reconstruction. Single precision is enough to start from, once the data is scaled."""

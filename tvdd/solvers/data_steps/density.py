@@ -76,8 +76,7 @@ class DensityStep(DataStep):
         """Small data with nearly that T*, by conjugate residuals."""
         data, earlier = np.zeros_like(self._data), list[tuple[Array, Array]]()
         for _ in range(min(1 + (self._count - 1) // ITERATIONS_PER_STEP, MOST_STEPS)):
-            change = self._operator.lift(force)
-            push = self._operator.adjoint(change)
+            change, push = self._operator.lift(force)
             for other_change, other_push in earlier:
                 share = inner(push, other_push)
                 change, push = change - share * other_change, push - share * other_push
