@@ -7,7 +7,7 @@ import numpy as np
 from tvdd.arrays import Array
 
 # Together the strongest hold this share of the maps' power, and the second share at every pixel.
-OVERALL, EVERYWHERE = 0.95, 0.5
+OVERALL, EVERYWHERE = 0.99, 0.5
 # Maps are smooth, so they are judged at about this many pixels.
 PIXELS = 2000
 
