@@ -10,7 +10,7 @@ from tvdd.kernels.grid import LINKS
 from tvdd.kernels.lanes import LANES
 from tvdd.kernels.steps import Wavefront
 
-PAGE, CACHE_LINE = 4096, 64
+CACHE_LINE, PAGE, HUGE_PAGE = 64, 1 << 12, 1 << 21
 # In lanes: the least that a step covers before the next follows, and a tile's least width.
 # Both were measured on pictures and volumes, and are flat within a factor of two.
 LEAST_PITCH, TILE = 32, 384
@@ -38,7 +38,8 @@ class Layout:
 
     def size(self, rows: int, dtype: np.dtype[Any]) -> int:
         """The bytes for that many rows, their flags and the walk."""
-        return (rows * dtype.itemsize + 1) * (self._pitch(dtype) // dtype.itemsize) + 16 * self._lanes
+        pitch = self._pitch(dtype)
+        return _allotted(rows * pitch)[0] + pitch // dtype.itemsize + 16 * self._lanes
 
     def zeros(self, rows: int, dtype: np.dtype[Any]) -> Array:
         return aligned_zeros(rows, self._pitch(dtype) // dtype.itemsize, dtype)
@@ -75,9 +76,17 @@ class Layout:
 def aligned_zeros(rows: int, columns: int, dtype: np.dtype[Any]) -> Array:
     """A matrix that starts on a cache line."""
     size = rows * columns * dtype.itemsize
-    # Untouched pages that are read before they are written would be faulted in twice.
-    memory = np.full(size + CACHE_LINE, 0, np.uint8)
-    return memory[-memory.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(rows, columns)
+    allotted, alignment = _allotted(size)
+    memory = np.empty(allotted + alignment, np.uint8)
+    memory = memory[-memory.ctypes.data % alignment :][:size]
+    memory.fill(0)  # Untouched pages that are read before they are written would be faulted in twice.
+    return memory.view(dtype).reshape(rows, columns)
+
+
+def _allotted(size: int) -> tuple[int, int]:
+    """The bytes to set aside, and their alignment. NumPy asks for huge pages, which fault in four times as fast."""
+    alignment = HUGE_PAGE if size >= HUGE_PAGE else CACHE_LINE
+    return math.ceil(size / alignment) * alignment, alignment
 
 
 def _lanes(samples: int) -> int:

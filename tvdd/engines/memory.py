@@ -18,6 +18,8 @@ from tvdd.options import Settings
 
 # By the number of axes. A wider overlap measures less often, but repeats more work.
 OVERLAP = {1: 64, 2: 32, 3: 16, 4: 8}
+# Where no step size is steered between rounds, they can be longer.
+ACCELERATED_OVERLAP = OVERLAP | {2: 48}
 # A stripe with fewer values than this gains less from a thread than it costs to hand over.
 LEAST_VALUES = 1 << 15
 # One with more takes so long over a round that Ctrl-C would have to wait.
@@ -27,7 +29,8 @@ MOST_VALUES = 1 << 23
 def memory_plan(problem: PointwiseProblem, settings: Settings, threads: int, steps: int | None = None) -> Plan:
     """`steps` is the length of a round that the caller would like, in 1 or 2 axes, where overlap is cheap."""
     shape, channels = box_shape(problem.region), problem.samples.channels
-    overlap = settings.overlap or (2 * steps if steps and len(shape) <= 2 else OVERLAP[len(shape)])
+    usual = (ACCELERATED_OVERLAP if problem.accelerated else OVERLAP)[len(shape)]
+    overlap = settings.overlap or (2 * steps if steps and len(shape) <= 2 else usual)
     plan, values = Plan.stripes(problem, settings.stripes or 1, overlap), math.prod(shape) * channels
     halo = plan.split.halo
     split = plan.split.refined([0], lambda s: math.prod(s.window_shape) * channels <= MOST_VALUES, least=24 * halo)

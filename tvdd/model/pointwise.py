@@ -114,6 +114,11 @@ class PointwiseProblem:
         return self.fidelity == SQUARED and self.survey.holes is None
 
     @property
+    def accelerated(self) -> bool:
+        """Whether the steps follow a fixed course, which needs strong convexity in every primal field."""
+        return self.strongly_convex and self.regularizer.second_order is None
+
+    @property
     def certified(self) -> bool:
         """Other bounds rest on minimisers staying within the data's range, which TGV's do not."""
         return self.regularizer.second_order is None or self.strongly_convex
@@ -123,7 +128,8 @@ class PointwiseProblem:
         centre, step = self._frame
         exact = np.result_type(float_type(stored.dtype), out)
         with np.errstate(all="ignore"):  # What lies under a mask may be anything.
-            shifted = np.subtract(stored, per_channel(centre, stored, exact), dtype=exact)
+            shifted = out if out.dtype == exact else np.empty(out.shape, exact)
+            np.subtract(stored, per_channel(centre, stored, exact), out=shifted, dtype=exact)
             np.divide(shifted, step, out=out)
             if self.fidelity == KULLBACK_LEIBLER:  # The floor may be rounded up.
                 np.maximum(out, 0, out=out)

@@ -14,6 +14,8 @@ from tvdd.result import Record, Result, Status
 STAGNATION = 0.8
 # A forecast aims at this share of `tol`, since falling just short costs another round.
 AIM = 0.93
+# The power that it assumes after one round. On photographs the gap falls with a power of 2.9 to 4.4 then.
+FIRST_POWER = 3.0
 
 
 class Monitor:
@@ -49,15 +51,15 @@ class Monitor:
 
     def forecast(self) -> float:
         """The steps that will bring the gap within `tol`, if it goes on falling as a power of their number."""
-        if len(self.history) < 3:
+        if len(self.history) < 2:
             return math.inf
-        earlier, last = self.history[-2:]
+        (earlier, last), power = self.history[-2:], FIRST_POWER
         if not (earlier.gap and last.gap and earlier.gap > last.gap > self.tol > 0):
             return math.inf
-        rounds = math.log(last.gap / (AIM * self.tol)) / math.log(earlier.gap / last.gap)
-        if rounds > 2:  # Too far to tell.
-            return math.inf
-        return math.ceil(last.iteration * ((last.iteration / earlier.iteration) ** rounds - 1))
+        if earlier.iteration:
+            power = math.log(earlier.gap / last.gap) / math.log(last.iteration / earlier.iteration)
+        growth = math.log(last.gap / (AIM * self.tol)) / power
+        return math.ceil(last.iteration * math.expm1(growth)) if growth < 1 else math.inf  # Else too far to tell.
 
     def accepts(self, energy: Energy) -> bool:
         """Whether an energy is within `tol` of the bound."""

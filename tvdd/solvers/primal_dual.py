@@ -58,7 +58,7 @@ def _iterate(problem: PointwiseProblem, engine: Engine, monitor: Monitor, flat: 
         monitor.log(0, problem.energy(engine.round(sizes.take(0))))
     while monitor.status is None:
         count, before = min(engine.plan.steps, monitor.remaining), monitor.iteration - first
-        if sizes.accelerated:  # The gap falls so evenly that the last round can be cut short.
+        if problem.accelerated:  # The gap falls so evenly that the last round can be cut short.
             count = int(min(count, monitor.forecast()))
         assessment = engine.round(sizes.take(count))
         energy = problem.energy(assessment)

@@ -56,15 +56,14 @@ class StepSizes:
     def __init__(self, problem: PointwiseProblem, tol: float) -> None:
         self._problem, self._tol = problem, tol
         second_order = problem.regularizer.second_order is not None
-        self.accelerated = problem.strongly_convex and not second_order
         self._repairable = problem.certified and second_order and problem.detail is None
         self._least = _least_step(problem)
         self._most = math.inf if problem.detail is None else max(self._least, LARGEST_STEP / problem.radius)
         self.tau = max(self._least, _first_step(problem))
-        if self.accelerated:
+        if problem.accelerated:
             turning = problem.regularizer.isotropic and sum(size > 1 for size in box_shape(problem.region)) > 1
             self.tau = max(self._least, TURNING_START) if turning else 1.0
-        if self.accelerated and isinstance(regularizer := problem.regularizer, Adaptive):
+        if problem.accelerated and isinstance(regularizer := problem.regularizer, Adaptive):
             # Huber's corner makes the dual strongly convex too, and then one constant τ is best.
             self._least = max(self._least, math.sqrt(regularizer.corner / problem.alpha / regularizer.squared_norm))
             self.tau = max(CORNER_START, self._least)
@@ -83,14 +82,14 @@ class StepSizes:
             return _repairs(self._problem, count)
         taus = [self.tau]
         for _ in range(count):
-            if self.accelerated and self.tau > self._least:
+            if self._problem.accelerated and self.tau > self._least:
                 self.tau /= math.sqrt(1 + 2 * ACCELERATION * self.tau)
             taus.append(self.tau)
         return _steps(self._problem, np.array(taus))
 
     def adapt(self, assessment: Assessment, before: int, after: int, within_tol: bool) -> None:
         """Take account of the round from step `before` to step `after`."""
-        if not self.accelerated and not self.repairing:
+        if not self._problem.accelerated and not self.repairing:
             self._rebalance(assessment, before, after, within_tol)
         sums = assessment.sums
         energy = sums.fidelity + 2 * self._problem.radius * sums.tv
