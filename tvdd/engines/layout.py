@@ -84,8 +84,11 @@ def aligned_zeros(rows: int, columns: int, dtype: np.dtype[Any]) -> Array:
 
 
 def _allotted(size: int) -> tuple[int, int]:
-    """The bytes to set aside, and their alignment. NumPy asks for huge pages, which fault in four times as fast."""
-    alignment = HUGE_PAGE if size >= HUGE_PAGE else CACHE_LINE
+    """The bytes to set aside, and their alignment.
+
+    Huge pages fault in four times as fast. NumPy asks for them, but an array of a few gets them only if it is aligned.
+    """
+    alignment = HUGE_PAGE if HUGE_PAGE <= size <= 4 * HUGE_PAGE else CACHE_LINE
     return math.ceil(size / alignment) * alignment, alignment
 
 
