@@ -44,3 +44,12 @@ def test_virtual_coils_drop_copies_but_not_a_weak_coil_that_is_alone_somewhere()
     virtual = VirtualCoils.strongest(maps)
     assert len(virtual.maps) == 2
     np.testing.assert_allclose(np.linalg.norm(virtual.maps, axis=0), np.linalg.norm(maps, axis=0))
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
+def test_maps_of_any_scale_are_certified_as_soon(scale):
+    _, maps, kspace = scan((24, 26))
+    kspace = kspace * (np.arange(26) % 3 != 0)
+    plain, scaled = (tvdd.cs_recover(kspace, alpha=0.01 * s, maps=s * maps, max_iter=200) for s in (1, scale))
+    assert scaled.converged
+    assert scaled.iterations == plain.iterations

@@ -50,7 +50,7 @@ class CoilArray(Operator):
 
     def forward(self, image: Array) -> Array:
         values = from_channels(image, self.channels == 2)
-        return np.stack(self.each(lambda coil: self._sample(_seen_by(coil, values)), list(self._maps)))
+        return np.stack(self.each(lambda sensitivity: self._sample(_seen_by(sensitivity, values)), list(self._maps)))
 
     def adjoint(self, data: Array) -> Array:
         data = np.ascontiguousarray(data, np.result_type(data, np.complex64))
@@ -63,7 +63,7 @@ class CoilArray(Operator):
 
         def lifted(coil: int) -> Array:
             samples = self._sample(_seen_by(coils.maps[coil], values))
-            return self._spread(np.multiply(samples, weights[coil], out=data[coil]))
+            return self._spread(np.multiply(samples, weights[coil].astype(image.dtype), out=data[coil]))
 
         force = self._combined(lifted, coils.conjugates)
         return Lift(coils.unmixed(data), force)
@@ -71,7 +71,7 @@ class CoilArray(Operator):
     @functools.cached_property
     def _lifting(self) -> tuple[VirtualCoils, Array]:
         coils = VirtualCoils.strongest(self._maps)
-        weights = (1 / self._crowding_of(coils.shares)).astype(np.float32)
+        weights = 1 / self._crowding_of(coils.shares)
         return coils, np.broadcast_to(weights, (len(coils.maps), weights.shape[-1]))
 
     @functools.cached_property
